@@ -1,0 +1,33 @@
+"""Excess mortality with posterior intervals that are tested on past years."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `bayesmort --help` needs no scientific library.
+_HOMES = {
+    "BayesmortError": "errors",
+    "ConvergenceWarning": "errors",
+    "DataError": "errors",
+    "DataWarning": "errors",
+    "ModelError": "errors",
+    "ModelWarning": "errors",
+    "StorageError": "errors",
+    "excess": "analysis.excess",
+}
+_MODULES = ("datasets", "plots", "terms")
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

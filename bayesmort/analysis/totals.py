@@ -1,0 +1,158 @@
+"""Sums of predictive draws over periods and strata: the one place where draws are added up."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from bayesmort.analysis.windows import Period, windows
+from bayesmort.data import panel
+from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
+from bayesmort.errors import DataError, warn
+
+_CHUNK_VALUES = 8_000_000
+_CHUNK_DRAWS = 25
+
+
+def check_prediction(expected: xr.Dataset) -> None:
+    """Refuse anything that is not the result of `Fit.predict`."""
+    if not isinstance(expected, xr.Dataset) or not {"observed", "expected"} <= set(expected):
+        raise DataError("Expected the result of `fit.predict(...)`, with observed and expected.")
+
+
+def draw_chunks(draws: xr.DataArray) -> Iterator[tuple[int, slice]]:
+    """Cut draws into (chain, draws) pieces that fit into memory."""
+    per_draw = draws.size // (draws.sizes["chain"] * draws.sizes["draw"])
+    size = max(1, _CHUNK_VALUES // (per_draw * _CHUNK_DRAWS)) * _CHUNK_DRAWS
+    for chain in range(draws.sizes["chain"]):
+        for first in range(0, draws.sizes["draw"], size):
+            yield chain, slice(first, first + size)
+
+
+def totals(
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    cumulative: bool = False,
+    variable: str = "expected",
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Sum observed deaths and every predictive draw by period and strata.
+
+    Cells without an observed count are left out of observed and expected alike.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`.
+    by, period, cumulative
+        As in `excess`.
+    variable
+        The draws to sum: "expected", or "expected_mean" for those without count noise.
+    quiet
+        Do not warn of missing counts.
+
+    Returns
+    -------
+    xarray.Dataset
+        `draws` over `sample`, `period` and the strata in `by`. Over `period` and the strata:
+        `observed`; `point` (a classical model's exact estimate, else the mean of the draws);
+        `population` (mean over the period); `person_years` of the counted cells;
+        `missing_cells`; and `partial`. A total with no counted cell is NaN.
+    """
+    check_prediction(expected)
+    by = panel.check_strata(expected, by)
+    dims = panel.strata(expected)
+    calendar = Calendar.of(expected)
+    chosen = windows(calendar, period)
+    members, partial = chosen.members, chosen.partial
+    if cumulative:
+        members = np.logical_or.accumulate(members)
+    shape = (len(members), *(expected.sizes[dim] for dim in by))
+    adder = sparse.kron(sparse.csr_array(members * 1.0), _strata_adder(expected, by), format="csr")
+    observed = panel.cells(expected, "observed").ravel()
+    counted = np.isfinite(observed)
+    missing = (adder @ ~counted).reshape(shape).astype(int)
+    empty = np.where((adder @ counted).reshape(shape) > 0, 0.0, np.nan)
+    if missing.any() and not quiet:
+        warn(
+            f"Missing counts in {calendar.span} are left out of observed and expected deaths "
+            f"alike ({int((~counted).sum()):,} of {counted.size:,} cells; see `missing_cells`)."
+        )
+
+    def add(values: np.ndarray) -> np.ndarray:
+        flat = np.where(counted, values.reshape(-1, counted.size), 0.0)
+        return (adder @ flat.T).T.reshape(-1, *shape) + empty
+
+    source = expected[variable]
+    draws = np.concatenate(
+        [
+            add(source.isel(chain=chain, draw=part).transpose("draw", "time", *dims).values)
+            for chain, part in draw_chunks(source)
+        ]
+    )
+    exact = "expected_point" in expected
+    point = add(panel.cells(expected, "expected_point"))[0] if exact else draws.mean(axis=0)
+    population = person_years = np.full(shape, np.nan)
+    if "population" in expected:
+        person_days = np.nan_to_num(panel.cells(expected, "population")) * calendar.days[:, None]
+        person_years = add(person_days)[0] / DAYS_PER_YEAR
+        days = (members @ calendar.days).reshape(-1, *[1] * len(by))
+        population = (adder @ person_days.ravel()).reshape(shape) / days
+    out = ("period", *by)
+    return xr.Dataset(
+        {
+            "draws": (("sample", *out), draws),
+            "observed": (out, add(observed)[0]),
+            "point": (out, point),
+            "population": (out, population),
+            "person_years": (out, person_years),
+            "missing_cells": (out, missing),
+            "partial": ("period", partial),
+        },
+        coords={"period": chosen.labels, **{dim: expected[dim].values for dim in by}},
+        attrs=expected.attrs,
+    )
+
+
+def _strata_adder(expected: xr.Dataset, by: list[str]) -> sparse.csr_array:
+    dims = panel.strata(expected)
+    sizes = [expected.sizes[dim] for dim in dims]
+    count = int(np.prod(sizes))
+    group = np.zeros(count, dtype=int)
+    for dim in by:
+        group = group * expected.sizes[dim] + np.indices(sizes)[dims.index(dim)].ravel()
+    return sparse.csr_array((np.ones(count), (group, np.arange(count))))
+
+
+def tails(interval: float) -> tuple[float, float]:
+    """The two quantiles of an equal-tailed interval."""
+    if not 0 < interval < 1:
+        raise DataError(f"`interval` must lie between 0 and 1, such as 0.95, not {interval!r}.")
+    return (1 - interval) / 2, (1 + interval) / 2
+
+
+def with_bounds(
+    name: str, point: xr.DataArray, draws: xr.DataArray, interval: float
+) -> dict[str, xr.DataArray]:
+    """The columns `name`, `name_lower` and `name_upper`, from draws over `sample`."""
+    values = draws.transpose("sample", *point.dims).values
+    # Without interpolation, bounds of counts are counts and infinite ratios stay defined.
+    lower = np.quantile(values, tails(interval)[0], axis=0, method="lower")
+    upper = np.quantile(values, tails(interval)[1], axis=0, method="higher")
+    return {
+        name: point,
+        f"{name}_lower": point.copy(data=lower),
+        f"{name}_upper": point.copy(data=upper),
+    }
+
+
+def tabulate(columns: dict[str, xr.DataArray], like: xr.Dataset) -> pd.DataFrame:
+    """One row for each period and stratum, with the attributes of the prediction."""
+    order = [str(dim) for dim in next(iter(columns.values())).dims]
+    table = xr.Dataset(columns).to_dataframe(order).reset_index()
+    table.attrs = dict(like.attrs)
+    return table

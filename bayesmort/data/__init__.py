@@ -1,0 +1,1 @@
+"""The panel and what describes it: periods, ages, population, covariates."""

@@ -1,0 +1,137 @@
+"""The panel: an xarray Dataset of deaths, population and covariates over time and strata.
+
+`time` holds each period's first day, without gaps. `deaths` is float, with NaN for a missing
+count. `population` is the mean number alive during the period. Strata have text labels.
+Attributes are text only: `frequency`, `source`, `findings` (a JSON list) and, for data that are
+not real, `simulated`.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import ages
+from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
+from bayesmort.errors import DataError, unknown, warn
+
+RESERVED_DIMS = ("time", "chain", "draw")
+
+
+def strata(data: xr.Dataset) -> list[str]:
+    """The dimensions of a panel or a prediction besides time."""
+    counts = data["deaths"] if "deaths" in data else data["observed"]
+    return [str(dim) for dim in counts.dims if dim not in RESERVED_DIMS]
+
+
+def check_strata(data: xr.Dataset, by: Any) -> list[str]:
+    """Turn one name, several or None into a list of strata that the data have."""
+    names = [] if by is None else [by] if isinstance(by, str) else list(dict.fromkeys(by))
+    for name in names:
+        if name not in strata(data):
+            raise DataError(unknown("stratum", name, strata(data)))
+    return names
+
+
+def findings(data: xr.Dataset) -> list[str]:
+    """What was noticed while the data were read."""
+    return list(json.loads(data.attrs.get("findings", "[]")))
+
+
+def note(data: xr.Dataset, finding: str, *, loud: bool = False) -> None:
+    """Record a finding in the data's attributes, and warn of it if it may distort results."""
+    if finding not in findings(data):
+        data.attrs["findings"] = json.dumps([*findings(data), finding], ensure_ascii=False)
+        if loud:
+            warn(finding)
+
+
+def cells(data: xr.Dataset, name: str) -> np.ndarray:
+    """A variable as a matrix of periods × strata combinations."""
+    dims = ["time", *strata(data)]
+    spread = data[name].variable.set_dims({dim: data.sizes[dim] for dim in dims}).transpose(*dims)
+    return np.asarray(spread.values, dtype=float).reshape(data.sizes["time"], -1)
+
+
+def exposure(data: xr.Dataset) -> np.ndarray:
+    """Person-years by period and stratum; plain years where there is no population."""
+    years = Calendar.of(data).days[:, None] / DAYS_PER_YEAR
+    if "population" in data:
+        return years * cells(data, "population")
+    return years * np.ones_like(cells(data, "deaths"))
+
+
+def first_place(data: xr.Dataset, marked: xr.DataArray) -> str:
+    """Name the first marked cell, such as "2020-03, region Bayern, sex male"."""
+    index = np.unravel_index(int(np.argmax(marked.values)), marked.shape)
+    return ", ".join(
+        Calendar.of(data).labels[i] if dim == "time" else f"{dim} {data[dim].values[i]}"
+        for dim, i in zip(marked.dims, index, strict=True)
+    )
+
+
+def validate(data: xr.Dataset) -> xr.Dataset:
+    """Check a panel, hand-made or edited ones included, and return it in standard form."""
+    if not isinstance(data, xr.Dataset) or "deaths" not in data or "time" not in data.deaths.dims:
+        raise DataError("Expected a Dataset with `deaths` over `time`. Make one with `bm.read`.")
+    if not np.issubdtype(data["time"].dtype, np.datetime64) or not data.sizes["time"]:
+        raise DataError("`time` must hold each period's first day as a date.")
+    source = f"{data.attrs['source']}: " if "source" in data.attrs else ""
+    if not data.indexes["time"].is_monotonic_increasing:
+        data = data.sortby("time")
+    calendar = Calendar.of(data)
+    full = Calendar.spanning(calendar.starts[0], calendar.starts[-1], calendar.frequency)
+    if calendar.starts.has_duplicates or not calendar.starts.isin(full.starts).all():
+        raise DataError(
+            f"{source}`time` must hold the first day of each {calendar.frequency} once."
+        )
+    labels = {dim: data[dim].values.astype(str).astype(object) for dim in strata(data)}
+    data = data.assign_coords(labels).reindex(time=full.starts).transpose("time", *labels, ...)
+    data = data.assign(deaths=data["deaths"].astype(float))
+    data.attrs = {**data.attrs, "frequency": calendar.frequency}
+    for dim in labels:
+        repeated = pd.Index(labels[dim]).duplicated()
+        if repeated.any():
+            raise DataError(f"{source}{dim} {labels[dim][repeated][0]} occurs twice. Remove one.")
+    if "age" in labels:
+        data = _ordered_ages(data, source)
+    for fault, marked in _faults(data).items():
+        if marked.any():
+            raise DataError(source + fault.format(place=first_place(data, marked)))
+    return data
+
+
+def _ordered_ages(data: xr.Dataset, source: str) -> xr.Dataset:
+    lower, upper = ages.edges(data["age"].values)
+    order = np.argsort(lower, kind="stable")
+    overlap = np.flatnonzero(upper[order][:-1] > lower[order][1:])
+    if len(overlap):
+        first, second = data["age"].values[order][overlap[0] : overlap[0] + 2]
+        raise DataError(
+            f"{source}the age bands {first} and {second} overlap, so deaths would count twice. "
+            "Keep one of them."
+        )
+    return data.isel(age=order)
+
+
+def _faults(data: xr.Dataset) -> dict[str, xr.DataArray]:
+    deaths = data["deaths"]
+    faults = {
+        "deaths are negative or infinite at {place}. Correct the count or leave it empty.": (
+            (deaths < 0) | (deaths == np.inf)
+        )
+    }
+    if "population" in data:
+        population = data["population"]
+        if lacking := set(strata(data)) - set(population.dims):
+            raise DataError(f"The population is not split by {', '.join(sorted(lacking))}.")
+        faults["the population is negative or infinite at {place}. Correct it."] = (
+            population < 0
+        ) | (population == np.inf)
+        faults[
+            "there are deaths without population at {place}. Supply the population there, "
+            "or leave the population out altogether."
+        ] = (deaths > 0) & ~(population > 0)
+    return faults

@@ -1,0 +1,160 @@
+"""The time axis: periods named by their first day, their lengths and their labels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.errors import DataError, unknown
+
+DAYS_PER_YEAR = 365.25
+STEPS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter": 4.0, "year": 1.0}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+MONDAY, SUNDAY = 0, 6
+
+
+def step(frequency: str) -> pd.DateOffset:
+    """The distance from one period's first day to the next one's."""
+    if frequency not in STEPS_PER_YEAR:
+        raise DataError(unknown("frequency", frequency, STEPS_PER_YEAR))
+    if frequency in _MONTHS:
+        return pd.DateOffset(months=_MONTHS[frequency])
+    return pd.DateOffset(days=7 if frequency == "week" else 1)
+
+
+def week_start(year: int, week: int, first_weekday: int = MONDAY) -> pd.Timestamp:
+    """First day of a week; week 1 holds 4 January in both ISO (Monday) and MMWR (Sunday)."""
+    fourth = pd.Timestamp(year, 1, 4)
+    return fourth + pd.Timedelta(days=7 * (week - 1) - (fourth.weekday() - first_weekday) % 7)
+
+
+def weeks_in_year(year: int, first_weekday: int = MONDAY) -> int:
+    """52 or 53."""
+    return (week_start(year + 1, 1, first_weekday) - week_start(year, 1, first_weekday)).days // 7
+
+
+def infer_frequency(starts: pd.DatetimeIndex) -> str:
+    """The coarsest frequency that has all of the sorted, distinct days as first days."""
+    if len(starts) < 2:
+        raise DataError("One date does not show how long the periods are. Give `frequency`.")
+    if (starts.day == 1).all():
+        gaps = np.diff(starts.year * 12 + starts.month)
+        return next(name for name in reversed(_MONTHS) if not (gaps % _MONTHS[name]).any())
+    return "week" if len(set(starts.weekday)) == 1 else "day"
+
+
+def decimal_years(days: pd.DatetimeIndex) -> np.ndarray:
+    """Instants as years with a fraction: 2020.0 is the start of 1 January 2020."""
+    elapsed = days.dayofyear - 1 + (days - days.normalize()) / pd.Timedelta(days=1)
+    return np.asarray(days.year + elapsed / (365 + days.is_leap_year), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """A run of periods of one frequency.
+
+    A period belongs to the year, month or range that holds its middle. For weeks that is the
+    fourth day, which gives ISO years for Monday weeks and MMWR years for Sunday weeks.
+    """
+
+    starts: pd.DatetimeIndex
+    frequency: str
+
+    @classmethod
+    def of(cls, data: xr.Dataset | xr.DataArray) -> "Calendar":
+        """The calendar of a panel or a prediction."""
+        starts = pd.DatetimeIndex(data["time"].values)
+        return cls(starts, data.attrs.get("frequency") or infer_frequency(starts))
+
+    @classmethod
+    def spanning(cls, first: pd.Timestamp, last: pd.Timestamp, frequency: str) -> "Calendar":
+        """All periods from the one that starts on `first` to the one that holds `last`."""
+        return cls(pd.date_range(first, last, freq=step(frequency)).as_unit("ns"), frequency)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: Any) -> "Calendar":
+        return Calendar(self.starts[index], self.frequency)
+
+    def padded(self, steps: int) -> "Calendar":
+        """The same run, longer by `steps` periods at both ends."""
+        margin = step(self.frequency) * steps
+        return self.spanning(self.starts[0] - margin, self.starts[-1] + margin, self.frequency)
+
+    @property
+    def per_year(self) -> float:
+        """Periods in an average year."""
+        return STEPS_PER_YEAR[self.frequency]
+
+    @property
+    def first_weekday(self) -> int:
+        """The weekday on which weeks begin: Monday unless the data's weeks say otherwise."""
+        return int(self.starts[0].weekday()) if self.frequency == "week" else MONDAY
+
+    @cached_property
+    def ends(self) -> pd.DatetimeIndex:
+        """The day after each period's last."""
+        return self.starts + step(self.frequency)
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        """Each period's real length."""
+        return np.asarray((self.ends - self.starts).days, dtype=float)
+
+    @cached_property
+    def middles(self) -> pd.DatetimeIndex:
+        """The instant halfway through each period."""
+        return self.starts + (self.ends - self.starts) / 2
+
+    @cached_property
+    def decimal(self) -> np.ndarray:
+        """Each period's middle in decimal years."""
+        return decimal_years(self.middles)
+
+    @cached_property
+    def years(self) -> np.ndarray:
+        """The year that each period counts toward."""
+        return np.asarray((self.starts if self.frequency == "year" else self.middles).year)
+
+    @cached_property
+    def weeks(self) -> np.ndarray:
+        """The number of the week that holds each period's middle."""
+        if self.frequency == "week":
+            return np.asarray((self.middles.dayofyear - 1) // 7 + 1)
+        return self.middles.isocalendar().week.to_numpy(dtype=int)
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Place in the year, from 0. Week 53 shares week 52's, and 29 February the 28th's."""
+        if self.frequency == "day":
+            after_leap_day = self.starts.is_leap_year & (self.starts.dayofyear >= 60)
+            return np.asarray(self.starts.dayofyear - 1 - after_leap_day)
+        if self.frequency == "week":
+            return np.minimum(self.weeks, 52) - 1
+        return np.asarray((self.starts.month - 1) // _MONTHS[self.frequency])
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Names such as 2020, 2020-Q1, 2020-01, 2020-W05 and 2020-01-31."""
+        if self.frequency == "week":
+            return [f"{y}-W{w:02d}" for y, w in zip(self.years, self.weeks, strict=True)]
+        if self.frequency == "quarter":
+            return [f"{day.year}-Q{day.quarter}" for day in self.starts]
+        pattern = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}[self.frequency]
+        return list(self.starts.strftime(pattern))
+
+    @property
+    def span(self) -> str:
+        """The whole run as a range, such as 2015-01:2019-12."""
+        return ":".join(self[[0, -1]].labels)
+
+    def steps_from(self, origin: pd.Timestamp) -> np.ndarray:
+        """How many periods each one lies after the period that starts on `origin`."""
+        if self.frequency in _MONTHS:
+            months = (self.starts.year - origin.year) * 12 + self.starts.month - origin.month
+            return np.asarray(months // _MONTHS[self.frequency])
+        return np.asarray((self.starts - origin).days // (7 if self.frequency == "week" else 1))
