@@ -44,9 +44,14 @@ def excess(
         not cover the period exactly) and `missing_cells` (left out of both sides).
     """
     summed = totals(expected, by, period, cumulative=cumulative)
+    warn_if_unconverged(expected)
+    return excess_table(summed, interval)
+
+
+def warn_if_unconverged(expected: xr.Dataset) -> None:
+    """Repeat a fit's failure wherever its figures are shown."""
     if expected.attrs.get("converged") == "no":
         warn("These figures come from a fit that DID NOT CONVERGE.", ConvergenceWarning)
-    return excess_table(summed, interval)
 
 
 def excess_measures(summed: xr.Dataset, baseline: xr.DataArray) -> dict[str, xr.DataArray]:

@@ -1,0 +1,220 @@
+"""Excess that can be compared across populations: standardised, and in years of life."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.analysis import age_weights
+from bayesmort.analysis.excess import warn_if_unconverged
+from bayesmort.analysis.matching import sum_ages
+from bayesmort.analysis.totals import check_prediction, tabulate, totals, with_bounds
+from bayesmort.analysis.windows import Period
+from bayesmort.data import ages, panel, survival
+from bayesmort.errors import DataError, listed, unknown, warn
+
+
+def standardised_excess(
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    standard: Mapping[str, float] | pd.Series | None = None,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Excess in the directly age-standardised death rate.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`, with ages and a population.
+    by, period, interval
+        As in `excess`.
+    standard
+        People by age band, such as ``{"0-64": 80_500, "65+": 19_500}``. By default the
+        European Standard Population 2013. Both sides are summed into the bands they share.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `observed_rate`; then `expected_rate`, `excess_rate` (all per 100,000 person-years) and
+        `p_score`, each with `_lower` and `_upper`; `partial` and `missing_cells`.
+    """
+    summed = _totals_by_age(expected, by, period)
+    weights = age_weights.standard_shares(standard, list(expected["age"].values))
+    bands = list(weights["age"].values)
+    _warn_if_coarse(bands, "age standardisation")
+    rates = _rates(summed, bands)
+    observed, point, draws = (
+        1e5 * (rates[name] * weights).sum("age", skipna=False)
+        for name in ("observed", "point", "draws")
+    )
+    columns = {"observed_rate": observed}
+    columns |= with_bounds("expected_rate", point, draws, interval)
+    columns |= with_bounds("excess_rate", observed - point, observed - draws, interval)
+    p_score, p_scores = (100 * (observed / baseline - 1) for baseline in (point, draws))
+    columns |= with_bounds("p_score", p_score, p_scores, interval)
+    return _table(columns, summed, interval)
+
+
+def years_of_life_lost(
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    life_table: xr.Dataset | None = None,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Excess deaths, each weighted by the life expectancy at its age.
+
+    Those who died are taken to have had the life expectancy of their age and sex. If they were
+    frailer than that, the figure is too high. Fewer deaths than expected count as years gained.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`, with ages.
+    by, period, interval
+        As in `excess`.
+    life_table
+        A Dataset with `qx` over `age` and, optionally, `sex`. By default one is made for each
+        sex from the expected rates of the whole prediction, which needs a population.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `excess` (deaths), `years_lost` and `per_100k` (years lost per 100,000 people), each with
+        `_lower` and `_upper`; `partial` and `missing_cells`.
+    """
+    _check_ages(expected, needs_population=life_table is None)
+    kept = panel.check_strata(expected, by)
+    if life_table is None:
+        lost = age_weights.years_lost_from_prediction(expected)
+    else:
+        lost = age_weights.years_lost_from_table(life_table, expected)
+    _warn_if_coarse(list(expected["age"].values), "years of life lost")
+    folded = [str(dim) for dim in lost.dims if dim not in kept]
+    summed = totals(expected, [*kept, *folded], period)
+    warn_if_unconverged(expected)
+
+    def measures(baseline: xr.DataArray) -> dict[str, xr.DataArray]:
+        surplus = summed["observed"] - baseline
+        years = (surplus * lost).sum(folded, min_count=1)
+        return {
+            "excess": surplus.sum(folded, min_count=1),
+            "years_lost": years,
+            "per_100k": 1e5 * years / summed["population"].sum(folded, min_count=1),
+        }
+
+    columns: dict[str, xr.DataArray] = {}
+    drawn = measures(summed["draws"])
+    for name, point in measures(summed["point"]).items():
+        columns |= with_bounds(name, point, drawn[name], interval)
+    return _table(columns, summed, interval)
+
+
+def life_expectancy_change(
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    age: int | None = None,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Period life expectancy under the observed rates, minus that under the expected rates.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`, with a population and ages up to an open band.
+    by, period, interval
+        As in `excess`.
+    age
+        The age at which to take it: the start of a band, by default of the first.
+
+    Returns
+    -------
+    pandas.DataFrame
+        In years: `observed`; then `expected` and `change`, each with `_lower` and `_upper`;
+        `partial` and `missing_cells`.
+    """
+    summed = _totals_by_age(expected, by, period)
+    bands = age_weights.unbroken_bands(expected["age"].values)
+    starts = [ages.bounds(band)[0] for band in bands]
+    if age is not None and age not in starts:
+        raise DataError(unknown("start of an age band", age, starts))
+    bands = bands[0 if age is None else starts.index(age) :]
+    _warn_if_coarse(bands, "life expectancy")
+    rates = _rates(summed, bands)
+    top = rates["age"] == bands[-1]
+    if (top & (rates["observed"] == 0)).any():
+        warn(
+            f"Where nobody died at {bands[-1]}, life expectancy would be infinite, so the expected "
+            "rate stands in for that band. Choose longer periods or larger groups."
+        )
+
+    def expectancy(name: str) -> xr.DataArray:
+        usable = rates[name].where(~top | (rates[name] != 0), rates["point"].where(lambda r: r > 0))
+        usable = usable.transpose(..., "age")
+        remaining = survival.life_expectancy(usable.values, *ages.edges(bands))
+        return usable.isel(age=0, drop=True).copy(data=remaining[..., 0])
+
+    observed, point, draws = map(expectancy, ("observed", "point", "draws"))
+    columns = {"observed": observed}
+    columns |= with_bounds("expected", point, draws, interval)
+    columns |= with_bounds("change", observed - point, observed - draws, interval)
+    return _table(columns, summed, interval)
+
+
+def _check_ages(expected: xr.Dataset, *, needs_population: bool) -> None:
+    check_prediction(expected)
+    if "age" not in panel.strata(expected):
+        raise DataError("This measure needs deaths by age. Fit data that have an `age` column.")
+    if needs_population and "population" not in expected:
+        raise DataError("This measure needs death rates. Read the data with `population=...`.")
+
+
+def _totals_by_age(
+    expected: xr.Dataset, by: str | Sequence[str] | None, period: Period
+) -> xr.Dataset:
+    _check_ages(expected, needs_population=True)
+    kept = panel.check_strata(expected, by)
+    if "age" in kept:
+        raise DataError("This measure combines all ages. Leave `age` out of `by`.")
+    warn_if_unconverged(expected)
+    return totals(expected, [*kept, "age"], period)
+
+
+def _rates(summed: xr.Dataset, bands: list[str]) -> xr.Dataset:
+    # Cells without a count are absent from deaths and person-years alike.
+    person_years = sum_ages(summed["person_years"].fillna(0), bands)
+    empty = person_years == 0
+    if empty.any():
+        first = empty.to_series().idxmax()
+        warn(
+            f"There is no count or no population for {listed(first)}, so the result there is "
+            "missing. Sum the ages into wider bands, or choose larger groups."
+        )
+    deaths = summed[["observed", "point", "draws"]].fillna(0).map(sum_ages, bands=bands)
+    return deaths / person_years.where(~empty)
+
+
+def _warn_if_coarse(bands: list[str], measure: str) -> None:
+    lower, upper = ages.edges(bands)
+    # Below 40 few die, so wide bands do little harm there.
+    coarse = np.where(np.isinf(upper), lower < 80, (upper - lower > 10) & (upper > 40))
+    if coarse.any():
+        warn(
+            f"Age bands too coarse for {measure}: {listed(np.array(bands)[coarse])}. The interval "
+            "leaves out the error this adds. Use bands of at most ten years from 40 to 80 or over."
+        )
+
+
+def _table(columns: dict[str, xr.DataArray], summed: xr.Dataset, interval: float) -> pd.DataFrame:
+    kept = next(iter(columns.values())).dims
+    missing = summed["missing_cells"]
+    missing = missing.sum([dim for dim in missing.dims if dim not in kept])
+    table = tabulate(columns | {"partial": summed["partial"], "missing_cells": missing}, summed)
+    table.attrs["interval"] = interval
+    return table
