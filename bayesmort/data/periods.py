@@ -43,7 +43,7 @@ def infer_frequency(starts: pd.DatetimeIndex) -> str:
     if (starts.day == 1).all():
         gaps = np.diff(starts.year * 12 + starts.month)
         return next(name for name in reversed(_MONTHS) if not (gaps % _MONTHS[name]).any())
-    return "week" if len(set(starts.weekday)) == 1 else "day"
+    return "week" if len(set(starts.day_of_week)) == 1 else "day"
 
 
 def decimal_years(days: pd.DatetimeIndex) -> np.ndarray:
