@@ -15,6 +15,13 @@ _HOMES = {
     "ModelWarning": "errors",
     "StorageError": "errors",
     "excess": "analysis.excess",
+    "associate": "analysis.association",
+    "case_death_delay": "analysis.delay",
+    "conditional_excess": "analysis.conditional",
+    "decompose": "analysis.decomposition",
+    "life_expectancy_change": "analysis.burden",
+    "standardised_excess": "analysis.burden",
+    "years_of_life_lost": "analysis.burden",
 }
 _MODULES = ("datasets", "plots", "terms")
 
