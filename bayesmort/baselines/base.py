@@ -1,0 +1,246 @@
+"""What all models have in common."""
+
+import os
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayesmort import options
+from bayesmort.baselines.training import training_data
+from bayesmort.data import panel
+from bayesmort.data.ranges import Range
+from bayesmort.errors import ModelError, unknown
+from bayesmort.inference.settings import Estimate, Settings
+from bayesmort.terms.block import Sample
+from bayesmort.terms.frame import Frame
+from bayesmort.terms.priors import Prior
+
+if TYPE_CHECKING:
+    from bayesmort.fit import Fit
+
+METHODS = ("nuts", "laplace", "mle", "classical")
+_DRAWS = {"nuts": 1000, "laplace": 500, "mle": 500, "classical": 1000}
+
+# Means as draws × periods × strata combinations, and a function that adds the count noise.
+Simulated = tuple[np.ndarray, Callable[[], np.ndarray]]
+
+
+class Predictor(NamedTuple):
+    """Makes a given number of joint draws from as many parameter draws; `point` is exact."""
+
+    simulate: Callable[[Sample, int, np.random.Generator], Simulated]
+    point: np.ndarray | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Model:
+    """A specification of expected deaths. It holds no fitted state and never changes.
+
+    Parameters
+    ----------
+    name, description
+        Shown in results and reports.
+    exclude
+        Ranges of time to leave out of every training set, such as a past disaster.
+    method
+        The method that `fit` uses unless told otherwise.
+    """
+
+    kind: ClassVar[str]
+    # The method that runs for each one that may be asked for.
+    methods: ClassVar[Mapping[str, str]]
+    # Fields that hold a table, given as a path, a DataFrame or a Dataset.
+    inputs: ClassVar[tuple[str, ...]] = ()
+
+    name: str = "custom"
+    description: str = ""
+    exclude: tuple[Any, ...] = ()
+    method: str = "classical"
+
+    def __post_init__(self) -> None:
+        for key in self.inputs:
+            given = getattr(self, key)
+            if isinstance(given, os.PathLike | pd.DataFrame) or self.is_path(key, given):
+                from bayesmort import read
+
+                object.__setattr__(self, key, read(given))
+        options.check_types(self, f"Model {self.name}")
+        object.__setattr__(self, "exclude", as_ranges(self.exclude))
+        self._method(None)
+
+    @classmethod
+    def is_path(cls, key: str, value: Any) -> bool:
+        """Whether an option's value names a file, as opposed to being a keyword."""
+        return key in cls.inputs and isinstance(value, str) and value not in ("none", "estimate")
+
+    def _method(self, asked: str | None) -> str:
+        asked = asked or self.method
+        if asked not in self.methods:
+            raise ModelError(f"Model {self.name}: " + unknown("method", asked, self.methods))
+        return self.methods[asked]
+
+    def fit(
+        self,
+        data: xr.Dataset,
+        train: Range | None = None,
+        *,
+        method: str | None = None,
+        seed: int | None = None,
+        exclude: Range | Sequence[Range] = (),
+        draws: int | None = None,
+        chains: int = 4,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """Learn from the deaths in the training range.
+
+        Parameters
+        ----------
+        data
+            A panel from `bm.read`.
+        train
+            A range such as "2015:2019", both ends included. The default is all of the data.
+        method
+            "nuts" (exact), "laplace" (approximate, in seconds) or "mle" (maximum likelihood).
+            A classical model computes its paper's estimate directly, and says so.
+        seed
+            Makes the fit and its predictions repeatable. Without it one is drawn and recorded.
+        exclude
+            A range, or a list of ranges, to leave out of training.
+        draws, chains
+            Draws per chain (1,000; 500 for "laplace" and "mle") and the number of chains.
+        tune, target_accept
+            NUTS's warm-up steps and acceptance rate; the defaults depend on the model.
+        progress
+            Show the sampler's progress bar.
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit cannot be trusted.
+        """
+        from bayesmort.fit import Fit
+
+        started = time.perf_counter()
+        used = self._method(method)
+        settings = Settings(
+            used,
+            secrets.randbits(32) if seed is None else seed,
+            _DRAWS[used] if draws is None else draws,
+            chains,
+            tune,
+            target_accept,
+            progress,
+        )
+        data = panel.validate(data).copy(deep=True)
+        with one_thread():
+            model, frame, notes = self._prepare(data, train, exclude)
+            estimate = model.estimate(frame, settings)
+        if used == "classical" and method not in (None, used):
+            notes.append(f"This model's estimate is computed directly; {method!r} was not needed.")
+        estimate.notes = notes + estimate.notes
+        fit = Fit(model, data, frame.past.span, settings, estimate)
+        fit.warn_if_unconverged()
+        fit.seconds = time.perf_counter() - started
+        return fit
+
+    def _prepare(
+        self, data: xr.Dataset, train: Range | None, exclude: Any = ()
+    ) -> tuple[Self, Frame, list[str]]:
+        model = self.replace(exclude=self.exclude + as_ranges(exclude))
+        notes: list[str] = []
+        training = training_data(data, train, model.exclude, notes)
+        frame = Frame(training, training)
+        return model.adapt(frame, notes), frame, notes
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """A copy with other options, given as a mapping or by keyword."""
+        return options.build(type(self), self._options() | {**(changes or {}), **more}, f"Model {self.name}")
+
+    def adapt(self, frame: Frame, notes: list[str]) -> Self:
+        """The model as it suits the training data, with its choices added to `notes`."""
+        return self
+
+    def estimate(self, frame: Frame, settings: Settings) -> Estimate:
+        """Fit the adapted model to the frame's training data."""
+        raise NotImplementedError
+
+    def predictor(self, frame: Frame, estimate: Estimate) -> Predictor:
+        """Prepare draws for the frame's target periods."""
+        raise NotImplementedError
+
+    def assumptions(self) -> list[str]:
+        """What must be true for the model's excess to be right."""
+        return []
+
+    @property
+    def informed_until(self) -> int | None:
+        """The last year whose deaths have entered the specification, as through a life table."""
+        return None
+
+    def _options(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def tables(self) -> dict[str, xr.Dataset]:
+        """The options that are tables."""
+        return {k: value for k, value in self._options().items() if isinstance(value, xr.Dataset)}
+
+    def spec(self) -> dict[str, Any]:
+        """All other options as plain values, as in a TOML file."""
+        return {"kind": self.kind} | {
+            key: repr(value) if isinstance(value, Prior) else value
+            for key, value in self._options().items()
+            if key not in self.tables()
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """The model's options, or its terms and priors, as a table."""
+        shown = self.spec() | {k: t.attrs.get("source", "a table") for k, t in self.tables().items()}
+        hidden = ("kind", "name", "description")
+        rows = {k: str(v) for k, v in shown.items() if k not in hidden and v not in ((), None)}
+        return pd.Series(rows, name="value").rename_axis("option").reset_index()
+
+    def __repr__(self) -> str:
+        from bayesmort.display import as_text
+
+        return as_text(f"Model {self.name}", [self.description], self.summary())
+
+    def _repr_html_(self) -> str:
+        from bayesmort.display import as_html
+
+        return as_html(f"Model {self.name}", [self.description], self.summary())
+
+
+def as_ranges(given: Any) -> tuple[str, ...]:
+    """One range or several, each as text."""
+
+    def bound(value: Any) -> str:
+        return str(value)[:10] if hasattr(value, "year") else str(value)
+
+    def text(each: Any) -> str:
+        each = (each.start, each.stop) if isinstance(each, slice) else each
+        return ":".join(map(bound, each)) if isinstance(each, tuple | list) else bound(each)
+
+    return tuple(map(text, given if isinstance(given, tuple | list) else [] if given is None else [given]))
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run linear algebra on one thread: results then do not depend on the number of cores."""
+    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+
+    with threadpool_limits(1, "blas"):
+        yield

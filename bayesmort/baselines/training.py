@@ -1,0 +1,40 @@
+"""The training data: the only deaths that a model ever sees."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import Range, parse_range, select
+from bayesmort.errors import DataError, warn
+
+
+def training_data(
+    data: xr.Dataset, train: Range | None, exclude: Sequence[str], notes: list[str] | None = None
+) -> xr.Dataset:
+    """Cut out the training range and blank its excluded periods; report gaps if `notes` is given."""
+    chosen = slice(None) if train is None else select(Calendar.of(data), train, "training range")
+    training = data.isel(time=chosen)
+    calendar = Calendar.of(training)
+    excluded = np.zeros(len(calendar), dtype=bool)
+    for text in exclude:
+        inside = parse_range(text, calendar.first_weekday).holds(calendar)
+        excluded |= inside
+        if notes is not None:
+            notes.append(f"Excluded from training: {text} ({inside.sum()} of its periods).")
+    deaths = training["deaths"].where(xr.DataArray(~excluded, dims="time"))
+    missing = deaths.isnull() & xr.DataArray(~excluded, dims="time")
+    if "population" in training:
+        deaths = deaths.where(training["population"] > 0)
+    training = training.assign(deaths=deaths)
+    if not (deaths > 0).any():
+        raise DataError(f"The training range {calendar.span} holds no deaths. Choose another.")
+    if notes is not None and missing.any():
+        notes.append(
+            f"{int(missing.sum()):,} missing counts are left out of the fit, "
+            f"the first at {panel.first_place(training, missing)}."
+        )
+        warn(notes[-1])
+    return training

@@ -1,0 +1,46 @@
+"""The one place that knows ArviZ 0.x (PyMC 5) from ArviZ 1 (PyMC 6)."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+@cache
+def arviz() -> Any:
+    """The ArviZ module, without the notice that 0.23 gives on import."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def _is_legacy() -> bool:
+    return str(arviz().__version__).startswith("0.")
+
+
+def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
+    """An `InferenceData` or a `DataTree`, whichever ArviZ works on."""
+    return arviz().InferenceData(**groups) if _is_legacy() else xr.DataTree.from_dict(dict(groups))
+
+
+def group(trace: Any, name: str) -> xr.Dataset:
+    """One group of a trace as a plain Dataset."""
+    found = trace[name]
+    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def smooth_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed importance weights that sum to 1, and the tail index k."""
+    if _is_legacy():
+        smoothed, k = arviz().psislw(log_weights.copy())
+    else:
+        from arviz_stats.base import array_stats
+
+        smoothed, k = array_stats.psislw(-log_weights)  # negates its input, as for LOO
+    weights = np.exp(smoothed - np.max(smoothed))
+    return weights / weights.sum(), float(k)

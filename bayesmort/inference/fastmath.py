@@ -1,0 +1,74 @@
+"""exp, log and log-gamma as plain arithmetic, which the compiler turns into vector instructions."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+# Sums may be reordered, but infinities and NaN must survive to mark a failed step.
+compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
+_exact = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
+_ATANH_SERIES = tuple(2 / n for n in range(19, 0, -2))
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+STIRLING_FROM = 12.0
+
+
+@_exact
+def exp_into(values: np.ndarray, out: np.ndarray) -> None:
+    """The exponential of values clipped to ±300."""
+    for i in range(len(values)):
+        value = values[i]
+        value = 300.0 if value > 300.0 else value
+        value = -300.0 if value < -300.0 else value
+        twos = np.rint(value * 1.4426950408889634)
+        rest = value - twos * _LN2_HIGH - twos * _LN2_LOW
+        series = 0.0
+        for coefficient in _EXP_SERIES:
+            series = series * rest + coefficient
+        # Adding 2^52 puts the integer into the low bits without a conversion.
+        bits = np.float64(twos + 4503599627371519.0).view(np.int64) << 52
+        out[i] = series * np.int64(bits).view(np.float64)
+
+
+@_exact
+def log_into(values: np.ndarray, out: np.ndarray) -> None:
+    """The logarithm of positive, finite values."""
+    for i in range(len(values)):
+        bits = np.float64(values[i]).view(np.int64)
+        twos = (bits - _SQRT_HALF_BITS) >> 52
+        fraction = np.int64(bits - (twos << 52)).view(np.float64)
+        ratio = (fraction - 1.0) / (fraction + 1.0)
+        series = 0.0
+        for coefficient in _ATANH_SERIES:
+            series = series * (ratio * ratio) + coefficient
+        out[i] = np.int32(twos) * 0.6931471805599453 + ratio * series
+
+
+@compiled
+def log_gamma_sums(counts: np.ndarray, times: np.ndarray, phi: float) -> tuple[float, float]:
+    """The sums of `times` × log-gamma and × digamma at `counts` + phi; counts are sorted."""
+    size = len(counts)
+    shifted, logs = np.empty(size), np.empty(size)
+    value = slope = 0.0
+    for i in range(size):
+        shifted[i] = counts[i] + phi
+    for i in range(size):
+        if shifted[i] >= STIRLING_FROM:
+            break
+        while shifted[i] < STIRLING_FROM:
+            value -= times[i] * math.log(shifted[i])
+            slope -= times[i] / shifted[i]
+            shifted[i] += 1.0
+    log_into(shifted, logs)
+    for i in range(size):
+        z = shifted[i]
+        r = 1.0 / z
+        s = r * r
+        tail = r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188))))
+        value += times[i] * ((z - 0.5) * logs[i] - z + 0.9189385332046727 + tail)
+        tail = s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+        slope += times[i] * (logs[i] - r / 2 - tail)
+    return value, slope

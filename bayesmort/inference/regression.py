@@ -1,0 +1,53 @@
+"""Fit a regression by any method."""
+
+import numpy as np
+
+from bayesmort.errors import ModelError, ModelWarning, warn
+from bayesmort.inference import laplace, transport
+from bayesmort.inference.problem import Problem
+from bayesmort.inference.settings import Estimate, Settings
+
+_WIDEST_FOR_LAPLACE = 0.8
+
+
+def estimate(problem: Problem, settings: Settings) -> Estimate:
+    """Draw from the posterior, or from an approximation of it."""
+    search = laplace.maximise_likelihood if settings.method == "mle" else laplace.approximate
+    try:
+        normal = search(problem)
+    except np.linalg.LinAlgError:
+        raise ModelError(
+            "The model is numerically singular. Remove terms that repeat each other, "
+            "or narrow their priors."
+        ) from None
+    if settings.method == "nuts":
+        from bayesmort.inference.nuts import sample_problem
+
+        return sample_problem(problem, normal, settings)
+    x = np.empty((settings.chains, settings.draws, problem.size))
+    theta = np.empty((settings.chains, settings.draws, len(normal.theta)))
+    for chain in range(settings.chains):
+        x[chain], theta[chain] = transport.draw(problem, normal, settings.draws, settings.rng(0, chain))
+    result = Estimate(problem.posterior(x, theta))
+    if settings.method == "mle":
+        best = problem.posterior(normal.centre[None, None], normal.theta[None, None])
+        result.point = best.isel(chain=0, draw=0, drop=True)
+    if not normal.converged:
+        result.problems.append("the search for the mode did not settle")
+    if normal.widest > _WIDEST_FOR_LAPLACE:
+        result.notes.append(
+            "Some strata have almost no deaths, and the Laplace approximation is poor for them. "
+            'Merge them or use the method "nuts".'
+        )
+        warn(result.notes[-1], ModelWarning)
+    return result
+
+
+def draw_prior(problem: Problem, settings: Settings) -> Estimate:
+    """Draw all parameters from their priors."""
+    rng = settings.rng(0)
+    theta = np.zeros((settings.draws, len(problem.hyperpriors)))
+    for column, prior in enumerate(problem.hyperpriors.values()):
+        theta[:, column] = prior.unconstrain(prior.sample(rng, settings.draws))
+    x = rng.standard_normal((settings.draws, problem.size)) / np.sqrt(problem.precision(theta))
+    return Estimate(problem.posterior(x[None], theta[None]))

@@ -1,0 +1,28 @@
+"""The terms and priors that regression models are built from."""
+
+from bayesmort.terms.base import Term
+from bayesmort.terms.covariates import Covariate, Temperature
+from bayesmort.terms.drift import Drift
+from bayesmort.terms.groups import Contrasts, Group, Intercept
+from bayesmort.terms.priors import Gamma, HalfNormal, LogitNormal, LogNormal, Normal
+from bayesmort.terms.shocks import Shock
+from bayesmort.terms.time import Harmonics, Trend, Weekday
+
+__all__ = [
+    "Contrasts",
+    "Covariate",
+    "Drift",
+    "Gamma",
+    "Group",
+    "HalfNormal",
+    "Harmonics",
+    "Intercept",
+    "LogNormal",
+    "LogitNormal",
+    "Normal",
+    "Shock",
+    "Temperature",
+    "Term",
+    "Trend",
+    "Weekday",
+]

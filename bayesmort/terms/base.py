@@ -1,0 +1,97 @@
+"""What all terms have in common."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayesmort import options
+from bayesmort.errors import ModelError, unknown
+from bayesmort.terms.block import Block
+from bayesmort.terms.frame import Frame
+from bayesmort.terms.priors import Normal, Prior, as_prior
+
+VAGUE = Normal(0, 5)
+
+
+class Unsuitable(ModelError):
+    """The data lack what a term needs. An optional term is then left out."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Term:
+    """One additive part of the log death rate.
+
+    Parameters
+    ----------
+    by
+        Strata with coefficients of their own; "*" stands for all of the data's.
+    prior
+        `Normal(mean, sd)`, or text. With a prior in place of the sd, groups are pooled partially.
+    name
+        The name in the trace. The default joins the kind of term and its strata.
+    optional
+        Leave the term out, and say so, where the data lack what it needs.
+    """
+
+    type: ClassVar[str]
+
+    by: tuple[str, ...] = ()
+    prior: Normal | str = VAGUE
+    name: str = ""
+    optional: bool = False
+
+    def __post_init__(self) -> None:
+        options.check_types(self, f"Term {self.type}")
+        if not self.name:
+            strata = ["cell" if dim == "*" else dim for dim in self.by]
+            object.__setattr__(self, "name", "_".join([self._stem(), *strata]))
+        if "/" in self.name or "." in self.name:
+            raise ModelError(f"Term {self.name!r}: give it a `name` without dots and slashes.")
+        object.__setattr__(self, "prior", as_prior(self.prior, Normal, f"Term {self.name}: prior"))
+
+    def _stem(self) -> str:
+        return self.type
+
+    @property
+    def normal(self) -> Normal:
+        """The prior, parsed."""
+        assert isinstance(self.prior, Normal)
+        return self.prior
+
+    def adapt(self, frame: Frame) -> Self:
+        """Settle what depends on the training data, or raise `Unsuitable`."""
+        asked = frame.strata if "*" in self.by else list(self.by)
+        if self.optional:
+            asked = [(frame.area or dim) if dim == "region" else dim for dim in asked]
+        for dim in asked:
+            if dim not in frame.strata and not self.optional:
+                raise Unsuitable(unknown("stratum", dim, frame.strata))
+        by = tuple(dim for dim in asked if frame.training.sizes.get(dim, 1) > 1)
+        if self.by and not by and self.optional:
+            raise Unsuitable(f"the data are not split by {' or '.join(self.by).replace('*', 'anything')}")
+        return replace(self, by=by)
+
+    def blocks(self, frame: Frame) -> list[Block]:
+        """The term's design for the frame's target periods."""
+        raise NotImplementedError
+
+    def _block(self, frame: Frame, **parts: Any) -> Block:
+        common = {"name": self.name, "prior": self.normal, "groups": frame.groups(self.by)}
+        return Block(**(common | {"basis": np.ones((len(frame.calendar), 1))} | parts))
+
+    def spec(self) -> dict[str, Any]:
+        """The term as plain values, as in a TOML file."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"type": self.type} | {
+            key: repr(value) if isinstance(value, Prior) else value for key, value in values.items()
+        }
+
+    def settings(self) -> dict[str, Any]:
+        """The options that belong to this kind of term."""
+        common = {field.name for field in fields(Term)}
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in common}
+
+    def __repr__(self) -> str:
+        shown = [f"{f.name}={getattr(self, f.name)!r}" for f in options.changed(self)]
+        return f"{type(self).__name__}({', '.join(shown)})"

@@ -1,0 +1,88 @@
+"""Drift: slow, lasting departures from the trend, which widen intervals with the horizon."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from bayesmort.errors import ModelError
+from bayesmort.terms.base import Term
+from bayesmort.terms.block import Block, Sample
+from bayesmort.terms.frame import Frame
+from bayesmort.terms.priors import Normal
+
+_USUAL_SIZE = Normal(0, 0.004)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Drift(Term):
+    """A random walk in the log rate (`order` 1) or in its yearly slope (`order` 2).
+
+    The prior's sd is that of one year's change.
+    """
+
+    type: ClassVar[str] = "drift"
+    prior: Normal | str = _USUAL_SIZE
+    order: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order not in (1, 2) or self.normal.mean:
+            raise ModelError(f"Term {self.name}: drift needs order 1 or 2 and a prior mean of 0.")
+
+    def _stem(self) -> str:
+        return "drift" if self.order == 1 else "slope_drift"
+
+    def blocks(self, frame: Frame) -> list[Block]:
+        # The walk is kept on a monthly grid, and in training only its slowest modes.
+        spacing = 0.5 if frame.past.frequency == "year" else 1 / 12
+        origin = frame.past.decimal[0] - spacing
+        past, years = frame.past.decimal - origin, frame.calendar.decimal - origin
+        past_knots, knots = _knots(past, spacing), _knots(years, spacing)
+        variances, modes = np.linalg.eigh(self._covariance(past_knots, past_knots))
+        rank = min(len(past_knots) - 1, math.ceil(past[-1] * (2 if self.order == 1 else 0.6)) + 1)
+        variances, modes = variances[::-1][:rank], modes[:, ::-1][:, :rank]
+        modes = modes * np.sign(modes[-1]) / np.sqrt(variances)
+        explained = self._covariance(knots, past_knots) @ modes
+        interpolation = np.maximum(0, 1 - np.abs(years[:, None] - knots) / spacing)
+        return [
+            _DriftBlock(
+                name=self.name,
+                basis=interpolation @ explained,
+                groups=frame.groups(self.by),
+                prior=self.normal,
+                per=None,
+                unexplained=self._covariance(knots, knots) - explained @ explained.T,
+                interpolation=interpolation,
+            )
+        ]
+
+    def _covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        near = np.minimum.outer(np.abs(first), np.abs(second))
+        far = np.maximum.outer(np.abs(first), np.abs(second))
+        same_side = np.multiply.outer(first, second) > 0
+        return same_side * (near if self.order == 1 else near**2 * (3 * far - near) / 6)
+
+
+def _knots(years: np.ndarray, spacing: float) -> np.ndarray:
+    first, last = np.round(years[[0, -1]] / spacing, 6)
+    return spacing * np.arange(math.floor(first), math.ceil(last) + 2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _DriftBlock(Block):
+    latent: ClassVar[bool] = True
+    unexplained: np.ndarray
+    interpolation: np.ndarray
+
+    @cached_property
+    def _innovation(self) -> np.ndarray:
+        variances, modes = np.linalg.eigh(self.unexplained)
+        return self.interpolation @ (modes * np.sqrt(variances.clip(0))) @ modes.T
+
+    def path(self, sample: Sample, rng: np.random.Generator) -> np.ndarray:
+        fitted = super().path(sample, rng)
+        fresh = rng.standard_normal((*fitted.shape[:2], len(self.unexplained)))
+        return fitted + np.reshape(self.sd(sample), (-1, 1, 1)) * (fresh @ self._innovation.T)

@@ -1,0 +1,186 @@
+"""Priors, written in Python or as text such as "Normal(0, LogNormal(0.004, 0.7))"."""
+
+import ast
+import math
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bayesmort.errors import ModelError, unknown
+
+
+class Shape(NamedTuple):
+    """A log-density in u: `slope` u - `weight` exp(`power` u) - `precision` (u - `centre`)² / 2."""
+
+    centre: float
+    precision: float = 0.0
+    slope: float = 0.0
+    weight: float = 0.0
+    power: float = 1.0
+
+
+@dataclass(frozen=True, repr=False)
+class Prior:
+    """Base of all priors."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(self, Normal) and field.name == "sd" and isinstance(value, Positive):
+                continue
+            number = isinstance(value, int | float | np.number) and math.isfinite(value)
+            if not number or (field.name != "mean" and value <= 0):
+                kind = "a number" if field.name == "mean" else "a positive number"
+                raise ModelError(f"{type(self).__name__}: {field.name} must be {kind}: {value!r}.")
+            object.__setattr__(self, field.name, float(value))
+
+    def __repr__(self) -> str:
+        values = [repr(getattr(self, field.name)).removesuffix(".0") for field in fields(self)]
+        return f"{type(self).__name__}({', '.join(values)})"
+
+
+class Hyperprior(Prior):
+    """The prior of a variance parameter, which is estimated on an unbounded scale u."""
+
+    @property
+    def shape(self) -> Shape:
+        """The log-density of u, with the Jacobian. Its `centre` is where estimation starts."""
+        raise NotImplementedError
+
+    def constrain(self, u: np.ndarray) -> np.ndarray:
+        """From u to the parameter."""
+        return np.exp(u)
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        """From the parameter to u."""
+        return np.log(value)
+
+    def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Draw the parameter."""
+        centre, precision, slope, weight, power = self.shape
+        if precision:
+            return self.constrain(rng.normal(centre, precision**-0.5, size))
+        return np.maximum(rng.gamma(slope / power, 1 / weight, size), 1e-12) ** (1 / power)
+
+    def to_pymc(self, pm: Any, name: str) -> Any:
+        """The same prior as a PyMC variable."""
+        raise NotImplementedError
+
+
+class Positive(Hyperprior):
+    """A prior on the positive numbers."""
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(Positive):
+    """A positive number whose logarithm is normal, with mean log(`median`) and sd `sigma`."""
+
+    median: float
+    sigma: float
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(math.log(self.median), self.sigma**-2)
+
+    def to_pymc(self, pm: Any, name: str) -> Any:
+        return pm.LogNormal(name, np.log(self.median), np.float64(self.sigma))
+
+
+@dataclass(frozen=True, repr=False)
+class HalfNormal(Positive):
+    """The absolute value of a normal number with mean 0 and sd `sigma`."""
+
+    sigma: float
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(math.log(self.sigma), slope=1.0, weight=0.5 / self.sigma**2, power=2.0)
+
+    def to_pymc(self, pm: Any, name: str) -> Any:
+        return pm.HalfNormal(name, np.float64(self.sigma))
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(Positive):
+    """A gamma distribution with shape `alpha` and rate `beta`."""
+
+    alpha: float
+    beta: float
+
+    @property
+    def shape(self) -> Shape:
+        # A vague prior's mean is a poor start, so its scale is added.
+        return Shape(math.log((self.alpha + 0.5) / self.beta), slope=self.alpha, weight=self.beta)
+
+    def to_pymc(self, pm: Any, name: str) -> Any:
+        return pm.Gamma(name, np.float64(self.alpha), np.float64(self.beta))
+
+
+@dataclass(frozen=True, repr=False)
+class LogitNormal(Hyperprior):
+    """A number in (0, 1) whose logit is normal, with mean logit(`median`) and sd `sigma`."""
+
+    median: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.median >= 1:
+            raise ModelError(f"LogitNormal: median must lie below 1: {self.median}.")
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(float(logit(self.median)), self.sigma**-2)
+
+    def constrain(self, u: np.ndarray) -> np.ndarray:
+        return expit(u)
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        return logit(value)
+
+    def to_pymc(self, pm: Any, name: str) -> Any:
+        return pm.LogitNormal(name, mu=logit(self.median), sigma=np.float64(self.sigma))
+
+
+@dataclass(frozen=True, repr=False)
+class Normal(Prior):
+    """The prior of a term's coefficients. A prior in place of `sd` pools them partially."""
+
+    mean: float
+    sd: float | Positive
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the sd is estimated."""
+        return isinstance(self.sd, Positive)
+
+
+_PRIORS = {kind.__name__: kind for kind in (Normal, LogNormal, HalfNormal, Gamma, LogitNormal)}
+
+
+def as_prior(given: Any, kind: type[Prior], what: str) -> Any:
+    """Read a prior from text if need be, and check that it is of the right kind."""
+    prior = given
+    if isinstance(given, str):
+        try:
+            prior = _build(ast.parse(given.strip(), mode="eval").body)
+        except ModelError as error:
+            raise ModelError(f"{what}: {error}") from None
+        except (SyntaxError, TypeError, ValueError):
+            raise ModelError(f'{what}: cannot read {given!r}. Write it like "Normal(0, 5)".') from None
+    if not isinstance(prior, kind):
+        allowed = " or ".join(name for name, each in _PRIORS.items() if issubclass(each, kind))
+        raise ModelError(f"{what} must be {allowed}, not {given!r}.")
+    return prior
+
+
+def _build(node: ast.expr) -> Any:
+    if not isinstance(node, ast.Call):
+        return ast.literal_eval(node)
+    name = ast.unparse(node.func)
+    if name not in _PRIORS:
+        raise ModelError(unknown("prior", name, _PRIORS))
+    named = {str(keyword.arg): _build(keyword.value) for keyword in node.keywords}
+    return _PRIORS[name](*map(_build, node.args), **named)

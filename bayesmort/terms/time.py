@@ -1,0 +1,78 @@
+"""Regular patterns in time: trend, season and weekday."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bayesmort.data.periods import Calendar
+from bayesmort.errors import ModelError
+from bayesmort.terms.base import Term, Unsuitable
+from bayesmort.terms.block import Block
+from bayesmort.terms.frame import Frame
+
+_AFTER_MONDAY = ["Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+
+
+def waves(calendar: Calendar, order: int) -> np.ndarray:
+    """Sine and cosine of 1 to `order` cycles a year, at each period's middle."""
+    angles = 2 * np.pi * (calendar.decimal % 1)[:, None] * np.arange(1, order + 1)
+    return np.stack([np.sin(angles), np.cos(angles)], axis=2).reshape(len(calendar), -1)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Trend(Term):
+    """A straight line in the log rate, per year, through the middle of the training range."""
+
+    type: ClassVar[str] = "trend"
+
+    def adapt(self, frame: Frame) -> Self:
+        if len(frame.past) < 2:
+            raise Unsuitable("one period shows no trend")
+        return super().adapt(frame)
+
+    def blocks(self, frame: Frame) -> list[Block]:
+        years = frame.calendar.decimal - frame.past.decimal.mean()
+        return [self._block(frame, basis=years[:, None], per=("per year", 1.0))]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Harmonics(Term):
+    """The season, as `order` pairs of sine and cosine waves."""
+
+    type: ClassVar[str] = "harmonics"
+    order: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order < 1:
+            raise ModelError(f"Term {self.name}: order must be 1 or more, not {self.order}.")
+
+    def adapt(self, frame: Frame) -> Self:
+        most = int((frame.past.per_year - 1) // 2)
+        if not most:
+            raise Unsuitable("annual data show no season")
+        if self.order > most and not self.optional:
+            raise Unsuitable(f"data by {frame.past.frequency} support an order of {most} at most")
+        return replace(super().adapt(frame), order=min(self.order, most))
+
+    def blocks(self, frame: Frame) -> list[Block]:
+        columns = [f"{wave} {n}" for n in range(1, self.order + 1) for wave in ("sine", "cosine")]
+        basis = waves(frame.calendar, self.order)
+        return [self._block(frame, basis=basis, columns=columns, per=("at the wave's crest", 1.0))]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Weekday(Term):
+    """An effect for each day of the week, against Monday."""
+
+    type: ClassVar[str] = "weekday"
+
+    def adapt(self, frame: Frame) -> Self:
+        if frame.past.frequency != "day":
+            raise Unsuitable("the data are not daily")
+        return super().adapt(frame)
+
+    def blocks(self, frame: Frame) -> list[Block]:
+        basis = np.eye(7)[frame.calendar.starts.weekday, 1:]
+        return [self._block(frame, basis=basis, columns=_AFTER_MONDAY, per=("against Monday", 1.0))]
