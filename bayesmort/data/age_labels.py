@@ -1,0 +1,110 @@
+"""Age labels as publishers write them, turned into the panel's own spelling."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmort.data import ages
+from bayesmort.data.spelling import TOTAL, margin
+
+OLDEST = 130
+
+_FILLER = re.compile(
+    r"(?<![a-zä])(jahren?|j(ä|ae)hrige?|years?|yrs?|old|aged?|ages|alter|altersgruppe|group|ag"
+    r"|from|von|of|ans|y|a|j)(?![a-zä])\.?"
+)
+_TO = r"(?:-|to|bis|through|t)"
+_OR_MORE = (
+    r"(?:\+|plus|-?inf|-|(?:and|or|&|und|u\.?|oder|et)"
+    r"(?:over|older|above|more|up|mehr|älter|aelter|m\.?|ä\.?|plus))"
+)
+
+
+class Band(NamedTuple):
+    """Ages from `lower` to below `upper`; `bare` if written like 65-75, which may leave out 75."""
+
+    lower: int
+    upper: float
+    bare: bool = False
+
+
+_FORMS: list[tuple[str, Callable[..., Band]]] = [
+    (r"(\d+)-?", lambda a: Band(a, a + 1)),
+    (rf"\[(\d+),(\d+)\)|(\d+){_TO}?(?:unter|under|lessthan|<)(\d+)", Band),
+    (rf"(\d+){_TO}(\d+)", lambda a, b: Band(a, b + 1, bare=True)),
+    (r"(?:<=|≤|le|upto|bis)(\d+)|(\d+)(?:and|or)(?:under|younger|less)", lambda b: Band(0, b + 1)),
+    (r"(?:<|lt|unter|under|below|lessthan|bisunter|u)(\d+)", lambda b: Band(0, b)),
+    (rf"(\d+){_OR_MORE}|(?:>=|≥|ge|ab)(\d+)|\[(\d+),inf[)\]]", lambda a: Band(a, math.inf)),
+    (r"(?:>|gt|over|above|über|ueber)(\d+)", lambda a: Band(a + 1, math.inf, bare=True)),
+]
+
+
+def band(text: str) -> Band | None:
+    """The ages that one label names, or None if it names none."""
+    tidy = unicodedata.normalize("NFKC", text).casefold().strip()
+    if open_ended := re.fullmatch(r"(\d+) ?-", tidy):
+        return Band(int(open_ended[1]), math.inf)
+    tidy = re.sub(r"(?<=\d)(?:[_–—−]|\.\.)(?=\d)|[–—−]", "-", tidy).replace("_", " ")
+    tidy = re.sub(r"(?<=\d)\.0$|\s+", "", _FILLER.sub(" ", tidy))
+    for pattern, build in _FORMS:
+        if match := re.fullmatch(pattern, tidy):
+            found = build(*(int(group) for group in match.groups() if group))
+            if found.upper > OLDEST:  # 85-999 is a common way to write an open band
+                found = found._replace(upper=math.inf)
+            return found if found.lower < found.upper and found.lower <= OLDEST else None
+    return None
+
+
+def standardize(texts: Iterable[str], *, steps_are_bands: bool = True) -> dict[str, str]:
+    """Map the labels of one table to the panel's; those that cannot be read are left out.
+
+    The labels are read together, since only its neighbours show whether 65-75 includes 75, and
+    whether 0, 5, 10 are single ages or the starts of bands.
+    """
+    texts = list(texts)
+    labels = {text: kind for text in texts if (kind := margin(text))}
+    bands = {text: found for text in texts if text not in labels and (found := band(text))}
+    bands = _without_shared_limits(bands)
+    if steps_are_bands:
+        bands = _widened_steps(bands)
+    for text, found in bands.items():
+        everyone = found.lower == 0 and math.isinf(found.upper)
+        labels[text] = TOTAL if everyone else ages.label(found.lower, found.upper)
+    return labels
+
+
+def _without_shared_limits(bands: dict[str, Band]) -> dict[str, Band]:
+    ranges = [b for b in bands.values() if b.bare and b.lower + 1 < b.upper < math.inf]
+    limits = {b.upper for b in bands.values()}
+    # "over 85" follows 75-84 as often as it follows 75-85.
+    bands = {
+        text: Band(b.lower - 1, b.upper)
+        if b.bare and math.isinf(b.upper) and b.lower - 1 in limits
+        else b
+        for text, b in bands.items()
+    }
+    starts = {b.lower for b in bands.values() if not (b.bare and math.isinf(b.upper))}
+    shared = any(b.upper - 1 in starts for b in ranges)
+    if not shared or any(b.upper in starts and b.upper - 1 not in starts for b in ranges):
+        return bands
+    return {
+        text: Band(b.lower, b.upper - 1)
+        if b in ranges
+        else Band(b.lower - 1, b.upper)
+        if b.bare and math.isinf(b.upper) and b.lower in limits
+        else b
+        for text, b in bands.items()
+    }
+
+
+def _widened_steps(bands: dict[str, Band]) -> dict[str, Band]:
+    starts = sorted({b.lower for b in bands.values()})
+    single = all(b.upper in (b.lower + 1, math.inf) for b in bands.values())
+    if len(starts) < 3 or not single or starts[0] > 0 or np.diff(starts)[1:].min() < 4:
+        return bands
+    following = dict(zip(starts, [*starts[1:], math.inf], strict=True))
+    return {text: Band(b.lower, max(b.upper, following[b.lower])) for text, b in bands.items()}

@@ -1,0 +1,150 @@
+"""Totals beside their parts, and counts of unknown age, sex or region: each death counts once."""
+
+from collections.abc import Callable, Hashable
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import regions
+from bayesmort.data.spelling import TOTAL, UNKNOWN
+from bayesmort.data.summing import counts_in, summed
+
+TIME_DIMS = ("time", "date")
+# Below this share of all counts, a difference is recorded without a warning.
+NEGLIGIBLE = 0.001
+REDISTRIBUTE = "redistribute=True (--redistribute)"
+
+
+def with_both_sexes(data: xr.Dataset, note: Callable[..., None]) -> xr.Dataset:
+    """Where a table has the total and one sex, find the other as their difference."""
+    labels = set(data["sex"].values) if "sex" in data.dims else set()
+    if not counts_in(data) or labels not in ({TOTAL, "female"}, {TOTAL, "male"}):
+        return data
+    (given,), (other,) = labels - {TOTAL}, {"female", "male"} - labels
+    data = data.reindex(sex=["female", "male", TOTAL])
+    for name in counts_in(data):
+        data[name].loc[{"sex": other}] = data[name].sel(sex=TOTAL) - data[name].sel(sex=given)
+    note(f"The file has the total and sex {given} only; sex {other} is their difference.")
+    return data
+
+
+def with_total_named(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
+    """Recognise a total that goes by another name, such as a country among its states."""
+    labels = [str(label) for label in data[dim].values]
+    if TOTAL in labels or len(labels) < 2:
+        return data
+    whole = regions.enclosing_country(labels) if dim == "region" else None
+    if whole is None and len(labels) > 2 and counts_in(data):
+        counts = data[counts_in(data)[0]]
+        largest = labels[int(counts.sum(set(counts.dims) - {dim}).values.argmax())]
+        candidate = counts.sel({dim: largest}).values
+        rest = counts.drop_sel({dim: largest}).sum(dim).values
+        telling = candidate >= 10
+        close = abs(candidate - rest)[telling] <= 0.5 + NEGLIGIBLE * candidate[telling]
+        whole = largest if telling.sum() >= 3 and close.mean() >= 0.8 else None
+    if whole is None:
+        return data
+    note(f"The {dim} {whole} is taken as the total of the others.")
+    return data.assign_coords({dim: [TOTAL if label == whole else label for label in labels]})
+
+
+def totals_only(data: xr.Dataset, dim: str) -> xr.Dataset:
+    """Remove a stratum, keeping its total, or the sum of its parts where no total is given."""
+    if TOTAL not in data[dim].values:
+        return summed(_unknown_as_zero(data, dim), dim)
+    totals = data.sel({dim: TOTAL}, drop=True)
+    if _parts(data, dim).sizes[dim] > 1:
+        sums = summed(_unknown_as_zero(data.drop_sel({dim: TOTAL}), dim), dim)
+        totals = totals.assign({name: totals[name].fillna(sums[name]) for name in counts_in(data)})
+    return totals
+
+
+def parts_only(
+    data: xr.Dataset, dim: str, note: Callable[..., None], *, redistribute: bool = False
+) -> xr.Dataset:
+    """Remove a stratum's total and its unknown, and report whatever the parts do not hold."""
+    parts = _parts(data, dim)
+    has_total = TOTAL in data[dim].values
+    if parts.sizes[dim] == data.sizes[dim]:
+        return data
+    if not parts.sizes[dim]:
+        return totals_only(data, dim)
+    if not counts_in(data):
+        note(f"The total over {dim} is left out.")
+        return parts
+    name = counts_in(data)[0]
+    if has_total and not parts[name].notnull().any():
+        note(f"Only the total over {dim} holds counts, so the data are not split by {dim}.")
+        return totals_only(data, dim)
+    if has_total:
+        note(f"The total over {dim} is left out, so that nothing counts twice.")
+        _report_surplus(data[name], dim, note)
+    everyone = _once(data[name]).sum()
+    whole = _once(data[name], [dim])
+    complete = parts[name].notnull().all(dim)
+    unplaced = (whole - parts[name].sum(dim)).where(complete, 0).clip(min=0)
+    spread = parts[name] + unplaced * _shares(parts[name], dim)
+    what = "people" if name == "population" else name
+    if (count := float(_once(spread).sum() - _once(parts[name]).sum())) >= 0.5:
+        found = f"{count:,.0f} {what} ({count / everyone:.2%}) are of unknown {dim}"
+        if redistribute:
+            note(f"{found} and were spread in proportion to the known ones.")
+        else:
+            note(
+                f"{found} and are left out. Spread them with {REDISTRIBUTE}.",
+                loud=count > NEGLIGIBLE * everyone,
+            )
+    lost = _once(data[name]) - _once(spread)
+    if (count := float(lost.sum())) >= 0.5:
+        note(
+            f"{count:,.0f} {what} ({count / everyone:.2%}){_when(lost)} are only in the total "
+            f"over {dim}, whose parts are missing there. To keep them, read the totals with "
+            f'select={{"{dim}": "total"}} (--select {dim}=total).',
+            loud=count > NEGLIGIBLE * everyone,
+        )
+    return parts.assign({name: spread}) if redistribute else parts
+
+
+def _parts(data: xr.Dataset, dim: str) -> xr.Dataset:
+    return data.drop_sel({dim: [TOTAL, UNKNOWN]}, errors="ignore")
+
+
+def _unknown_as_zero(data: xr.Dataset, dim: str) -> xr.Dataset:
+    # Files list the unknown only where there are some.
+    known = (data[dim] != UNKNOWN) | (data.sizes[dim] == 1)
+    return data.assign({n: data[n].where(known | data[n].notnull(), 0) for n in counts_in(data)})
+
+
+def _once(counts: xr.DataArray, dims: list[Hashable] | None = None) -> xr.DataArray:
+    """Sum over strata that may still hold their totals."""
+    for dim in dims or [dim for dim in reversed(counts.dims) if dim not in TIME_DIMS]:
+        parts = counts.drop_sel({dim: TOTAL}, errors="ignore").sum(dim)
+        has_total = TOTAL in counts[dim].values
+        counts = np.fmax(parts, counts.sel({dim: TOTAL}, drop=True)) if has_total else parts  # type: ignore[assignment]
+    return counts
+
+
+def _shares(parts: xr.DataArray, dim: str) -> xr.DataArray:
+    """Each part's share in its period, or over all periods where that one has no counts."""
+    usual = parts.sum([other for other in parts.dims if other in TIME_DIMS])
+    shares = [values / values.sum(dim).where(values.sum(dim) > 0) for values in (parts, usual)]
+    return shares[0].fillna(shares[1]).fillna(1 / parts.sizes[dim])
+
+
+def _report_surplus(counts: xr.DataArray, dim: str, note: Callable[..., None]) -> None:
+    total = counts.sel({dim: TOTAL}, drop=True)
+    surplus = (counts.drop_sel({dim: TOTAL}).sum(dim) - total).fillna(0)
+    surplus = _once(surplus.where(surplus > 0.5, 0))
+    if surplus.any():
+        note(
+            f"The parts exceed the total over {dim} by {float(surplus.sum()):,.0f}"
+            f"{_when(surplus)}. Check that no {dim} contains another.",
+            loud=bool(surplus.sum() > NEGLIGIBLE * _once(total).sum()),
+        )
+
+
+def _when(amounts: xr.DataArray) -> str:
+    if not amounts.dims or not (amounts >= 0.5).any():
+        return ""
+    years = amounts[amounts.dims[0]].dt.year.values[amounts.values >= 0.5]
+    return f" in {years.min()}" + (f" to {years.max()}" if years.max() > years.min() else "")

@@ -1,0 +1,44 @@
+"""Labels as people spell them: one comparable form, and the words for totals and for the sexes."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+TOTAL, UNKNOWN = "total", "unknown"
+
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_TOTALS = re.compile(
+    r"(grand |sub ?)?totals?|totale|tot|totaal|sum|summe|overall|insgesamt|gesamt|zusammen"
+    r"|alle?( (ages?|age groups|sexes|persons|people|regions|states|causes?|altersgruppen))?"
+)
+_UNKNOWNS = re.compile(
+    r"(age |alter )?(unk|unknown|unbekannt|not stated|not specified|unspecified|ohne angabe)"
+    r"( age| alter)?"
+)
+_SEXES = {
+    "female": "f w female females woman women girls weiblich frau frauen femme femmes mujeres 2",
+    "male": "m male males man men boys maennlich mann maenner homme hommes hombres 1",
+    TOTAL: "t b both bothsexes persons people beide",
+    UNKNOWN: "u 9",
+}
+_SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
+
+
+@lru_cache(maxsize=2**16)
+def plain(text: str) -> str:
+    """Lower-case words without accents or punctuation: "Thüringen (TH)" as "thueringen th"."""
+    folded = unicodedata.normalize("NFKC", text).casefold().translate(_UMLAUTS)
+    letters = (c for c in unicodedata.normalize("NFKD", folded) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", "".join(letters)))
+
+
+def margin(text: str) -> str | None:
+    """`TOTAL` or `UNKNOWN` if the label says so."""
+    if _TOTALS.fullmatch(plain(text)):
+        return TOTAL
+    return UNKNOWN if _UNKNOWNS.fullmatch(plain(text)) else None
+
+
+def sex(text: str) -> str | None:
+    """One of "female", "male", `TOTAL` or `UNKNOWN`. The codes 1, 2 and 9 are those of ISO 5218."""
+    return margin(text) or _SEX_OF.get(plain(text).replace(" ", ""))

@@ -1,0 +1,38 @@
+"""Merging strata: counts add up, and everything else is averaged."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import xarray as xr
+
+COUNTS = ("deaths", "population", "cases")
+
+
+def counts_in(data: xr.Dataset) -> list[str]:
+    """The variables that add up over strata, deaths first."""
+    return [name for name in COUNTS if name in data]
+
+
+def summed(data: xr.Dataset, dim: Hashable) -> xr.Dataset:
+    """Remove a stratum. A sum is missing if any part is; means are weighted by population."""
+    result = data.drop_dims(dim)
+    for name, values in data.data_vars.items():
+        if dim not in values.dims or name == "suppressed_below":
+            continue
+        if name in COUNTS:
+            result[name] = values.sum(dim, skipna=False)
+        elif "population" in data and dim in data["population"].dims:
+            people = data["population"]
+            people = people.mean([other for other in people.dims if other not in values.dims])
+            result[name] = values.weighted(people.fillna(0)).mean(dim)
+        else:
+            result[name] = values.mean(dim)
+    return result
+
+
+def merged(data: xr.Dataset, dim: str, groups: Mapping[str, Sequence[str]]) -> xr.Dataset:
+    """Replace a stratum's labels by groups of them."""
+    over = data[[name for name, values in data.data_vars.items() if dim in values.dims]]
+    parts = [summed(over.sel({dim: list(members)}), dim) for members in groups.values()]
+    joined = xr.concat(parts, dim, data_vars="all").assign_coords({dim: list(groups)})
+    result = data.drop_dims(dim).assign(joined.data_vars)
+    return result.transpose(*data[next(iter(over.data_vars))].dims, ...)

@@ -1,0 +1,148 @@
+"""One label of time, in any usual spelling, as a period."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+from bayesmort.data.periods import MONDAY, week_start, weeks_in_year
+from bayesmort.data.spelling import TOTAL, UNKNOWN, margin, plain
+
+FIRST_YEAR, LAST_YEAR = 1700, 2200
+# Units of labels that name no period: an unknown week or month, and a day or week that its year
+# does not have. `TOTAL` is a third.
+UNDATED, VOID = "undated", "void"
+
+_MONTH_NAMES = (
+    "january januar jan jaenner",
+    "february februar feb",
+    "march maerz marz mar maer mrz",
+    "april apr",
+    "may mai",
+    "june juni jun",
+    "july juli jul",
+    "august aug",
+    "september sep sept",
+    "october oktober oct okt",
+    "november nov",
+    "december dezember dec dez",
+)
+MONTHS = {name: i for i, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
+_UNITS = {"w": "week", "kw": "week", "cw": "week", "wk": "week", "week": "week", "woche": "week"}
+_UNITS |= {"m": "month", "month": "month", "monat": "month"}
+_UNITS |= {"q": "quarter", "quarter": "quarter", "quartal": "quarter"}
+_CLOCK = re.compile(r"[T ,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(Z|UTC|[+-]\d\d:?\d\d)?$", re.I)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d{4})", re.IGNORECASE)
+_NUMERIC_DAY = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+_SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+
+
+class Stamp(NamedTuple):
+    """A period's first day and its unit. For `UNDATED` the day only tells the year."""
+
+    start: dt.date | None
+    unit: str
+
+
+def day_and_month(label: str) -> tuple[int, int, str] | None:
+    """The first two numbers and the separator of a date such as 01/02/2020."""
+    match = _NUMERIC_DAY.fullmatch(_CLOCK.sub("", label))
+    return (int(match[1]), int(match[3]), match[2]) if match else None
+
+
+def parse(
+    label: str, unit: str | None = None, order: str = "dmy", first_weekday: int = MONDAY
+) -> Stamp | None:
+    """Read a label that names its year. `unit` tells what the 05 of 2020-05 counts."""
+    if margin(label) == TOTAL:
+        return Stamp(None, TOTAL)
+    label = _WEEKDAY.sub("", _CLOCK.sub("", label.removeprefix("'")))
+    if match := _NUMERIC_DAY.fullmatch(label):
+        day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
+        return _day(_year(match[4]), int(month), int(day))
+    tokens = re.findall(r"\d+|[^\W\d]+", plain(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", label)))
+    numbers = [token for token in tokens if token.isdecimal()]
+    words = [token for token in tokens if not token.isdecimal()]
+    if len(words) > 1 or not numbers:
+        return None
+    if words and words[0] in MONTHS:
+        return _with_month_name(numbers, MONTHS[words[0]])
+    if words and words[0] not in _UNITS:
+        return None
+    unit = _UNITS[words[0]] if words else unit
+    if len(numbers) == 1 and not words:
+        return _compact(numbers[0], unit, first_weekday)
+    if len(numbers) == 2 and sorted(map(len, numbers)) in ([1, 4], [2, 4]):
+        number, year = sorted(numbers, key=len)
+        return period(int(year), unit or "month", int(number), first_weekday)
+    if len(numbers) == 3 and len(numbers[0]) == 4 and not words:
+        return _day(*map(int, numbers))
+    return None
+
+
+def within_year(year: int, label: str, unit: str, first_weekday: int = MONDAY) -> Stamp | None:
+    """Read a week, month or quarter whose year is in another column."""
+    if kind := margin(label):
+        return period(year, unit, 99) if kind == UNKNOWN else Stamp(None, TOTAL)
+    found = part_of_year(label, unit)
+    return period(year, *found, first_weekday) if found else None
+
+
+def part_of_year(label: str, unit: str | None = None) -> tuple[str, int] | None:
+    """The unit and number in a label without a year, such as "März", "KW 5", "Q2" or "7"."""
+    if plain(label) in MONTHS:
+        return "month", MONTHS[plain(label)]
+    match = re.fullmatch(r"([a-z]*) ?(\d{1,2}) ?([a-z]*)", plain(label.removesuffix(".0")))
+    if match and (word := match[1] + match[3]):
+        unit = _UNITS.get(word)
+    return (unit, int(match[2])) if match and unit else None
+
+
+def period(year: int, unit: str, number: int, first_weekday: int = MONDAY) -> Stamp | None:
+    """The numbered week, month or quarter of a year; 99 stands for an unknown one."""
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        return None
+    if number == 99:
+        return Stamp(dt.date(year, 7, 1), UNDATED)
+    if unit == "week" and 1 <= number <= 53:
+        if number == 53 and weeks_in_year(year, first_weekday) == 52:
+            return Stamp(None, VOID)
+        return Stamp(week_start(year, number, first_weekday).date(), unit)
+    month = {"month": number, "quarter": 3 * number - 2, "year": 1}.get(unit, 0)
+    return Stamp(dt.date(year, month, 1), unit) if 1 <= month <= 12 else None
+
+
+def _day(year: int, month: int, day: int) -> Stamp | None:
+    if not (FIRST_YEAR <= year <= LAST_YEAR and 1 <= month <= 12 and 1 <= day <= 31):
+        return None
+    try:
+        return Stamp(dt.date(year, month, day), "day")
+    except ValueError:
+        return Stamp(None, VOID)
+
+
+def _year(digits: str) -> int:
+    """Two digits name the latest such year that is not far in the future."""
+    if len(digits) != 2:
+        return int(digits)
+    return int(digits) + (2000 if 2000 + int(digits) <= dt.date.today().year + 10 else 1900)
+
+
+def _with_month_name(numbers: list[str], month: int) -> Stamp | None:
+    if len(numbers) == 1:
+        return period(_year(numbers[0]), "month", month)
+    if len(numbers) > 2:
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _day(_year(year), month, int(day))
+
+
+def _compact(digits: str, unit: str | None, first_weekday: int) -> Stamp | None:
+    if len(digits) == 4:
+        return period(int(digits), "year", 1)
+    if len(digits) == 5 and 10_000 < int(digits) < 70_000:  # a spreadsheet's count of days
+        return Stamp(_SPREADSHEET_EPOCH + dt.timedelta(days=int(digits)), "day")
+    if len(digits) == 6:
+        return period(int(digits[:4]), unit or "month", int(digits[4:]), first_weekday)
+    if len(digits) == 8:
+        return _day(int(digits[:4]), int(digits[4:6]), int(digits[6:]))
+    return None

@@ -1,0 +1,30 @@
+"""One reader per publisher. Each returns a long table, or None for a file that is not its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.io.options import Options
+from bayesmort.io.publishers import eurostat
+from bayesmort.io.sheets import Sheet
+from bayesmort.io.table import Table
+
+Reader = Callable[[list[Sheet], Options], Table | None]
+
+_READERS: tuple[Reader, ...] = (eurostat.tsv, eurostat.sdmx, eurostat.workbook)
+# Formats that are still recognisable after `pandas.read_csv`.
+_FRAME_COLUMNS = {"OBS_VALUE", "time_unit", "PopCode", "DTotal", "MMWR Week"}
+
+
+def read(book: list[Sheet], options: Options) -> Table | None:
+    """The table of the first reader that recognises the file."""
+    return next((table for reader in _READERS if (table := reader(book, options))), None)
+
+
+def read_frame(frame: pd.DataFrame, name: str, options: Options) -> Table | None:
+    """The same for a publisher's long table that is already in a DataFrame."""
+    if not _FRAME_COLUMNS & set(frame.columns):
+        return None
+    cells = np.vstack([frame.columns.to_numpy(dtype=object), frame.to_numpy(dtype=object)])
+    return read([Sheet(name, "", lambda: cells)], options)
