@@ -15,6 +15,7 @@ _HOMES = {
     "ModelWarning": "errors",
     "StorageError": "errors",
     "excess": "analysis.excess",
+    "join": "io.reader",
     "read": "io.reader",
     "Fit": "fit",
     "backtest": "analysis.backtest",

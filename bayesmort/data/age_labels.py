@@ -14,7 +14,7 @@ from bayesmort.data.spelling import TOTAL, margin
 OLDEST = 130
 
 _FILLER = re.compile(
-    r"(?<![a-zä])(jahren?|j(ä|ae)hrige?|years?|yrs?|old|aged?|ages|alter|altersgruppe|group|ag"
+    r"(?<![a-zä])(jahr(en?)?|j(ä|ae)hrige?|years?|yrs?|old|aged?|ages|alter|altersgruppe|group|ag"
     r"|from|von|of|ans|y|a|j)(?![a-zä])\.?"
 )
 _TO = r"(?:-|to|bis|through|t)"

@@ -90,9 +90,9 @@ def enclosing_country(labels: Iterable[str]) -> str | None:
     names = {plain(label): label for label in labels}
     for label in labels:
         code = country(label)
-        if code and len(parts := _subdivisions(code) & set(names) - {plain(label)}) >= 2:
-            if not all(country(names[part]) for part in parts):
-                return label
+        parts = _subdivisions(code) & set(names) - {plain(label)} if code else set()
+        if len(parts) >= 2 and not all(country(names[part]) for part in parts):
+            return label
     return None
 
 

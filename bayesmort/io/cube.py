@@ -51,7 +51,7 @@ def _placed(table: Table, records: Records) -> xr.Dataset:
     for name, column in {**records.values, _HAS_ROW: np.ones(len(cells))}.items():
         if name in COUNTS and (wrong := (column < 0) | np.isinf(column)).any():
             raise table.fault(wrong, name, "is not a possible count. Correct it or leave it empty.")
-        grid = np.full(math.prod(shape), np.nan)
+        grid = np.full(math.prod(shape), 0.0 if table.absent_is_zero else np.nan)
         grid[cells[~np.isnan(column)]] = column[~np.isnan(column)]
         variables[name] = (list(keys), grid.reshape(shape))
     return xr.Dataset(variables, {name: key.categories.to_numpy() for name, key in keys.items()})

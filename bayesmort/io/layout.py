@@ -95,7 +95,9 @@ def from_rows(
     free = [name if role is None else "" for name, role in zip(names, roles, strict=True)]
     has_values = "value" in roles or holds in roles or "deaths" in roles
     across = {} if has_values else wide.keys_in_headers(free, {role for role in roles if role})
-    if (not across and not set(roles) & {holds, "deaths", "population", "cases", "qx", "trend"}) or (holds == "deaths" and "deaths" not in roles and "cases" not in roles):
+    if (
+        not across and not set(roles) & {holds, "deaths", "population", "cases", "qx", "trend"}
+    ) or (holds == "deaths" and "deaths" not in roles and "cases" not in roles):
         roles = [holds if role == "value" else role for role in roles]
 
     table = Table(pd.DataFrame(index=rows.index), options)

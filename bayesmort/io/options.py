@@ -62,6 +62,10 @@ class Options:
         """Fill in what a publisher's format implies, unless the user has said otherwise."""
         return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
 
+    def with_selection(self, key: str, value: str) -> "Options":
+        """Put a selection in the words that the file uses."""
+        return replace(self, select={**self.select, key: [value]})
+
     def without(self, *keys: str) -> "Options":
         """Forget the selections that a reader has already applied."""
         return replace(self, select={k: v for k, v in self.select.items() if k not in keys})

@@ -90,7 +90,7 @@ def _times(
     stamps = keep((within | (filled & (stamps["unit"] == UNDATED))).to_numpy())
     undated = (stamps["unit"] == UNDATED).to_numpy()
     starts = pd.DatetimeIndex(stamps["start"])
-    if frequency == "day" and not table.snapshots:
+    if frequency == "day" and (table.frequency or not table.snapshots):
         starts, frequency = spacing.periods_of_dates(table, starts)
     if span:
         calendar = Calendar(starts, frequency)
@@ -105,6 +105,7 @@ def _times(
         return starts + undated * UNDATED_MARK.to_timedelta64(), frequency
     if frequency == "day":
         return starts, None
+    table.attrs.pop("frequency", None)
     table.note(
         f"Values by {frequency} are taken to hold for the middle of each {frequency}. If they "
         "are for its first or last day, give dates."

@@ -1,4 +1,4 @@
-"""From whatever the user hands over to one long table, or to a Dataset that is ready."""
+"""From whatever the user hands over to one long table."""
 
 import glob
 import io
@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
+from bayesmort.data.periods import STEPS_PER_YEAR
 from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.io import layout, publishers, sheets
@@ -21,21 +22,18 @@ Location: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = Location | Sequence[Location] | pd.DataFrame | xr.Dataset | xr.DataArray
 
 
-def load(source: Source, options: Options) -> Table | xr.Dataset:
+def load(source: Source, options: Options) -> Table:
     """Open a source and recognise its format."""
     if isinstance(source, xr.DataArray):
-        return source.to_dataset(name=source.name or options.expect).assign_attrs(source.attrs)
+        source = source.to_dataset(name=source.name or options.expect).assign_attrs(source.attrs)
     if isinstance(source, xr.Dataset):
-        return source.copy()
+        return _from_dataset(source, options)
     if isinstance(source, pd.DataFrame | pd.Series):
         return _from_frame(pd.DataFrame(source), "the DataFrame", options)
-    loaded = [_from_file(path, options) for path in _paths(source)]
-    if len(loaded) == 1:
-        return loaded[0]
-    return stacked([as_table(x, options) if isinstance(x, xr.Dataset) else x for x in loaded])
+    return stacked([_from_file(path, options) for path in _paths(source)])
 
 
-def as_table(data: xr.Dataset, options: Options) -> Table:
+def _from_dataset(data: xr.Dataset, options: Options) -> Table:
     """A Dataset as a long table, so that it is selected from and checked like a file."""
     name = data.attrs.get("source", "the Dataset")
     data = data.reset_coords(drop=True)
@@ -51,6 +49,9 @@ def as_table(data: xr.Dataset, options: Options) -> Table:
         if plain(header) in dims and column not in table.kinds:
             table.kinds[column] = "stratum"
     table.layout = "Dataset"
+    table.snapshots = "date" in data.dims and "deaths" not in data
+    if "time" in data.dims and (frequency := data.attrs.get("frequency")) in STEPS_PER_YEAR:
+        table.options, table.frequency = options.with_defaults(dates="start"), frequency
     table.attrs = {key: value for key, value in data.attrs.items() if isinstance(value, str)}
     return table
 
@@ -72,12 +73,12 @@ def _paths(source: Any) -> list[Path]:
     return [Path(name) for name in found] or [path]
 
 
-def _from_file(path: Path, options: Options) -> Table | xr.Dataset:
+def _from_file(path: Path, options: Options) -> Table:
     content = unpacked(path)
     if content.startswith(b"PAR1"):
         return _from_frame(_parquet(content, path.name), path.name, options)
     if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
-        return _netcdf(content, path.name)
+        return _from_dataset(_netcdf(content, path.name), options)
     book = sheets.load(content, path.name, options.encoding)
     if wanted := options.select.get("sheet"):
         names = {plain(sheet.name): sheet for sheet in book if sheet.name}

@@ -18,7 +18,7 @@ _SIX_DAYS = pd.Timedelta(days=6)
 
 def periods_of_dates(table: Table, days: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, str]:
     """The first days and the frequency of the periods that a column of dates names."""
-    frequency = _frequency(table, days)
+    frequency = table.frequency or _frequency(table, days)
     if frequency == "day":
         return days, frequency
     if frequency == "week":

@@ -19,7 +19,8 @@ class Table:
 
     The index holds each row's origin and its number there. `headers` keeps the file's own
     names, and `kinds` says of other columns that they are a "stratum", "covariate" or "remark".
-    With `snapshots`, dates are reference dates and not periods.
+    With `snapshots`, dates are reference dates and not periods. With `absent_is_zero`, a stratum
+    that has no row in a period had no cases. `frequency` is set if the source states it.
     """
 
     frame: pd.DataFrame
@@ -29,7 +30,9 @@ class Table:
     kinds: dict[str, str] = field(default_factory=dict)
     attrs: dict[str, str] = field(default_factory=dict)
     findings: list[tuple[str, bool]] = field(default_factory=list)
+    frequency: str | None = None
     snapshots: bool = False
+    absent_is_zero: bool = False
     separator: str | None = None
 
     def note(self, finding: str, *, loud: bool = False) -> None:

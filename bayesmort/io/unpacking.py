@@ -5,9 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,18 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WESTERN_LETTERS = set("äöüÄÖÜßéèêëàâáãåæçíîïìñóôòõøúûùÉÈÀÁÅÆÇÍÎÑÓØÚ°©§–—…’„“”€µ²\xa0")
+_WORDS_WITH_UMLAUTS = (
+    "ännlich",
+    "änner",
+    "ährige",
+    "März",
+    "Württ",
+    "Thür",
+    "fälle",
+    "völker",
+    "älter",
+    "länder",
+)
 
 
 def check_cells(count: float, name: str) -> None:
@@ -98,7 +112,7 @@ def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str |
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     codec = marked or encoding or "utf-8"
     try:
-        return content.decode(codec).replace("\ufeff", ""), None
+        return _mended(content.decode(codec).replace("\ufeff", ""))
     except LookupError:
         raise DataError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from None
     except UnicodeDecodeError as error:
@@ -114,3 +128,16 @@ def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str |
         f"{name}, line {line}: the text is not in {codec}. Save the file as UTF-8, or give its "
         f"encoding, such as {argument('encoding', 'cp1250')}."
     )
+
+
+def _mended(text: str) -> tuple[str, str | None]:
+    """Undo what saving in the wrong encoding has done, as far as that can be done."""
+    if re.search("Ã[\xa0-\xbfŸœ–„]|^ï»¿", text):
+        with suppress(UnicodeError):
+            text = text.encode("cp1252").decode("utf-8-sig")
+            return text, "The file was encoded twice, which has been undone."
+    if "\ufffd" not in text:
+        return text, None
+    for word in _WORDS_WITH_UMLAUTS:
+        text = text.replace(re.sub("[äöü]", "\ufffd", word), word)
+    return text, "The file's accented letters are destroyed; those of known words were restored."

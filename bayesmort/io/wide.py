@@ -70,9 +70,10 @@ def _sex_and_age(name: str) -> Keys | None:
         return {"sex": name}
     for pattern in (r"(?P<sex>[^\W\d_]+)[ _,:.]*(?P<age>.+)", r"(?P<age>.+?)[ _,]+(?P<sex>\w+)"):
         match = re.fullmatch(pattern, name)
-        if match and not match["sex"].isdigit() and spelling.sex(match["sex"]):
-            if age_labels.band(match["age"]) or margin(match["age"]) == TOTAL:
-                return match.groupdict()
+        if not match or match["sex"].isdigit() or not spelling.sex(match["sex"]):
+            continue
+        if age_labels.band(match["age"]) or margin(match["age"]) == TOTAL:
+            return match.groupdict()
     return None
 
 

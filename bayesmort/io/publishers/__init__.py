@@ -6,15 +6,49 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.io.options import Options
-from bayesmort.io.publishers import eurostat
+from bayesmort.io.publishers import (
+    actuarial,
+    cdc,
+    destatis,
+    dwd,
+    eurostat,
+    genesis,
+    rki,
+    rki_covariates,
+    stmf,
+    world_mortality,
+)
 from bayesmort.io.sheets import Sheet
 from bayesmort.io.table import Table
 
 Reader = Callable[[list[Sheet], Options], Table | None]
 
-_READERS: tuple[Reader, ...] = (eurostat.tsv, eurostat.sdmx, eurostat.workbook)
+_READERS: tuple[Reader, ...] = (
+    # Workbooks that are known by their sheets' names come first: they need no sheet loaded.
+    destatis.deaths,
+    rki.covid_deaths_workbook,
+    rki.covid_cases_workbook,
+    actuarial.life_table,
+    eurostat.workbook,
+    eurostat.tsv,
+    eurostat.sdmx,
+    genesis.classic,
+    genesis.flat,
+    destatis.pyramid,
+    actuarial.dav_trends,
+    stmf.output,
+    stmf.input_file,
+    world_mortality.deaths,
+    cdc.deaths,
+    dwd.regional_averages,
+    rki.covid_csv,
+    rki.excess_report,
+    rki_covariates.gisd,
+    rki_covariates.survstat,
+    rki_covariates.vaccination,
+)
 # Formats that are still recognisable after `pandas.read_csv`.
-_FRAME_COLUMNS = {"OBS_VALUE", "time_unit", "PopCode", "DTotal", "MMWR Week"}
+_FRAME_COLUMNS = {"OBS_VALUE", "time_unit", "PopCode", "CountryCode", "MMWR Week"}
 
 
 def read(book: list[Sheet], options: Options) -> Table | None:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bayesmort.data.spelling import plain
+from bayesmort.data.regions import country
+from bayesmort.data.spelling import TOTAL, margin, plain
 from bayesmort.errors import DataError, unknown
 from bayesmort.io.options import Options
 from bayesmort.io.sheets import Sheet, text
@@ -47,3 +48,9 @@ def one_of(options: Options, key: str, known: list[str], default: str, place: st
     if not found:
         raise DataError(f"{place}: {unknown(key, ', '.join(wanted), known)}")
     return found[0]
+
+
+def asks_for_nation(options: Options, code: str = "DEU") -> bool:
+    """Whether the selection is the total over regions, by that word or by the country's name."""
+    wanted = options.select.get("region", [])
+    return len(wanted) == 1 and (margin(wanted[0]) == TOTAL or country(wanted[0]) == code)

@@ -1,0 +1,83 @@
+"""`bayesmort check`: what was understood of a file, and what was noticed."""
+
+import argparse
+import textwrap
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from bayesmort.cli import reading
+from bayesmort.errors import DataWarning, listed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add(commands: Any) -> None:
+    """Register the command."""
+    summary = "show how a file is understood, and what may be wrong with it"
+    parser = commands.add_parser("check", help=summary, description=summary.capitalize() + ".")
+    reading.add_arguments(parser)
+    parser.add_argument("--save", metavar="FILE", help="write what was read to a netCDF file")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the summary and the findings; those that may distort results are marked."""
+    from bayesmort.data import panel
+    from bayesmort.io.atomic import atomic
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        data = reading.read(arguments, need_deaths=False)
+    warned = {str(warning.message) for warning in caught}
+    lines = list(_summary(data))
+    width = max(len(name) for name, _ in lines)
+    for name, description in lines:
+        print(f"{name:<{width}}  {description}")
+    print("\nFindings:" if panel.findings(data) else "\nNo findings.")
+    for finding in panel.findings(data):
+        mark = "  warning: " if finding in warned else "  note:    "
+        print(
+            textwrap.fill(
+                finding,
+                100,
+                initial_indent=mark,
+                subsequent_indent=" " * len(mark),
+                break_on_hyphens=False,
+            )
+        )
+    if arguments.save:
+        with atomic(arguments.save) as draft:
+            data.to_netcdf(draft, engine="h5netcdf")
+        print(f"\nSaved {arguments.save}")
+    return 0
+
+
+def _summary(data: "xr.Dataset") -> Iterator[tuple[str, str]]:
+    from bayesmort.data.periods import Calendar
+    from bayesmort.data.summing import COUNTS
+
+    yield "source", f"{data.attrs['source']} ({data.attrs['format']})"
+    for dim in data[next(iter(data.data_vars))].dims:
+        if dim == "time":
+            calendar = Calendar.of(data)
+            weekday = f", from {calendar.starts[0].day_name()}" * (calendar.frequency == "week")
+            yield "time", f"{len(calendar):,} × {calendar.frequency}{weekday}: {calendar.span}"
+        elif dim == "date":
+            days = data["date"].dt.strftime("%Y-%m-%d").values
+            yield "date", f"{len(days):,}: {days[0]} to {days[-1]}"
+        else:
+            yield str(dim), f"{data.sizes[dim]:,}: {listed(data[dim].values, 6)}"
+    for name, values in sorted(data.data_vars.items(), key=lambda item: item[0] not in COUNTS):
+        missing = int(values.isnull().sum())
+        if name == "suppressed_below" or missing == values.size:
+            text = f"{values.size - missing:,} cells"
+        elif name == "population":
+            totals = values.sum([dim for dim in values.dims if dim not in ("time", "date")])
+            text = f"{float(totals.min()):,.0f} to {float(totals.max()):,.0f} in all"
+        elif name in COUNTS:
+            text = f"{float(values.sum()):,.0f} in {values.size - missing:,} cells"
+        else:
+            text = f"{float(values.min()):g} to {float(values.max()):g}, by {listed(values.dims)}"
+        yield str(name), text + f"; {missing:,} missing" * (missing and name != "suppressed_below")

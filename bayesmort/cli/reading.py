@@ -1,0 +1,94 @@
+"""The arguments that say which data to read, shared by all commands."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add DATA and the options of `bm.read`."""
+    parser.add_argument(
+        "data", metavar="DATA", nargs="+", help="a table of deaths, or several parts of one"
+    )
+    group = parser.add_argument_group("reading the data")
+    add = group.add_argument
+    add("--population", metavar="FILE", help="population by period or at reference dates")
+    add(
+        "--covariates",
+        metavar="FILE",
+        action="append",
+        help="variables by time or region; may be repeated",
+    )
+    add(
+        "--region",
+        "--country",
+        metavar="NAME",
+        action="append",
+        help="keep this region; may be repeated",
+    )
+    add(
+        "--select",
+        metavar="KEY=VALUE",
+        type=_pair,
+        action="append",
+        default=[],
+        help="keep a part, such as sex=total, age=65-74,75+, time=2015:2021 or sheet=NAME",
+    )
+    add(
+        "--column",
+        metavar="HEADER=ROLE",
+        type=_pair,
+        action="append",
+        default=[],
+        help="what a column holds: deaths, date, region, stratum, covariate, ignore, ...",
+    )
+    add(
+        "--frequency",
+        choices=("day", "week", "month", "quarter", "year"),
+        help="choose among a file's frequencies, or sum up to this one",
+    )
+    add(
+        "--redistribute",
+        action="store_true",
+        help="spread deaths of unknown week, age or sex over the known ones",
+    )
+    add(
+        "--decimal",
+        metavar="MARK",
+        choices=(".", ","),
+        help="the decimal mark, if 1.234 is ambiguous",
+    )
+    add("--date-order", choices=("dmy", "mdy"), help="if 01/02/2020 is ambiguous")
+    add("--weeks", choices=("iso", "mmwr"), help="how weeks are numbered (default: iso)")
+    add("--dates", choices=("start", "end"), help="which day of a week its date is")
+    add("--encoding", metavar="NAME", help="such as cp1250, if the file is not in UTF-8")
+
+
+def read(arguments: argparse.Namespace, *, need_deaths: bool = True) -> "xr.Dataset":
+    """Read what the arguments name."""
+    from bayesmort.io import reader
+
+    select: dict[str, list[str]] = {"region": list(arguments.region)} if arguments.region else {}
+    for key, values in arguments.select:
+        select.setdefault(key, []).extend(value.strip() for value in values.split(","))
+    settled = ("frequency", "redistribute", "decimal", "date_order", "weeks", "dates", "encoding")
+    data = reader.read(
+        arguments.data,
+        population=arguments.population,
+        covariates=arguments.covariates,
+        select=select,
+        columns=dict(arguments.column),
+        **{name: getattr(arguments, name) for name in settled},
+    )
+    if need_deaths:
+        reader.require_deaths(data)
+    return data
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise argparse.ArgumentTypeError(f"{text!r} must have the form NAME=VALUE")
+    return key, value

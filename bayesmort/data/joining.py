@@ -1,0 +1,158 @@
+"""Population and covariates, brought to a panel's periods and strata."""
+
+import itertools
+import math
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import ages, panel, population, regions
+from bayesmort.data.periods import Calendar
+from bayesmort.data.resampling import on_calendar
+from bayesmort.data.summing import merged, summed
+from bayesmort.errors import DataError, listed
+
+# A table that ends at this age or later is taken to hold everyone.
+_LAST_AGE_OF_TABLES = 99
+
+
+def with_population(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
+    """Add the population, or replace it. Where one side is split more finely, it is summed."""
+    name = people.attrs.get("source", "the population")
+    if "population" not in people:
+        raise DataError(
+            f"{name} has no population, only {listed(people.data_vars)}. "
+            "Name its column `population`."
+        )
+    data = data.drop_vars("population", errors="ignore")
+    people = people[["population"]]
+    for dim in set(people.dims) - {"time", "date", *panel.strata(data)}:
+        if dim == "region" and sum(bool(regions.country(x)) for x in people[dim].values) > 3:
+            raise DataError(
+                f"{name} holds several countries, and the deaths name none. Read it first, with "
+                'select={"region": NAME}, or add a column of regions to the deaths.'
+            )
+        if people.sizes[dim] > 1:
+            panel.note(data, f"The population is summed over {dim}, as the deaths are.")
+        people = summed(people, dim)
+    for dim in [dim for dim in panel.strata(data) if dim not in people.dims]:
+        if data.sizes[dim] == 1 and dim == "region":
+            people = people.expand_dims({dim: data[dim].values})
+        elif dim in ("age", "sex") and _holds_everyone(data, dim):
+            data = summed(data, dim)
+            panel.note(data, f"The deaths are summed over {dim}, as the population is.", loud=True)
+        else:
+            raise DataError(
+                f"The deaths are split by {dim}, but {name} is not. Split the population too, "
+                f'or read the deaths with select={{"{dim}": "total"}} (--select {dim}=total).'
+            )
+    if "age" in people.dims:
+        data, people = _on_common_ages(data, people)
+    people = _on_labels(people, data, name)
+    calendar = Calendar.of(data)
+    if not {"time", "date"} & set(people.dims):
+        panel.note(data, "The population has no dates and is taken as constant.", loud=True)
+        return data.assign(population=people["population"].expand_dims(time=data["time"].values))
+    beyond = population.beyond_known(people, calendar)
+    if beyond.any():
+        early = calendar.middles < population.instants(people)[-1]
+        spans = [calendar[beyond & side].span for side in (early, ~early) if (beyond & side).any()]
+        panel.note(
+            data,
+            f"The population is extrapolated for {' and '.join(spans)}: along its trend for up "
+            f"to {population.TREND_YEARS} years, then held constant.",
+            loud=True,
+        )
+    return data.assign(population=population.interpolated(people, calendar))
+
+
+def with_covariates(data: xr.Dataset, covariates: xr.Dataset) -> xr.Dataset:
+    """Add variables that vary by time, by strata or by both."""
+    name = covariates.attrs.get("source", "the covariates")
+    if taken := [variable for variable in covariates.data_vars if variable in data]:
+        raise DataError(f"The panel already has {listed(taken)}, as has {name}. Rename one.")
+    calendar = Calendar.of(data)
+    for dim in set(covariates.dims) - {"time", *panel.strata(data)}:
+        if covariates.sizes[dim] > 1:
+            raise DataError(
+                f"{name} varies by {dim}, but the deaths do not. Read it first, with "
+                f'select={{"{dim}": ...}}, or average it.'
+            )
+        covariates = covariates.isel({dim: 0}, drop=True)
+    covariates = _on_labels(covariates, data, name)
+    if "time" in covariates.dims:
+        covariates = on_calendar(covariates, calendar)
+    data = data.assign(covariates.data_vars)
+    for variable, values in covariates.data_vars.items():
+        if values.isnull().all():
+            raise DataError(f"{name} has no {variable} in {calendar.span}. Check its dates.")
+        if values.isnull().any():
+            panel.note(
+                data,
+                f"{name} leaves {int(values.isnull().sum()):,} values of {variable} missing, the "
+                f"first at {panel.first_place(data, values.isnull())}.",
+                loud=True,
+            )
+    return data
+
+
+def _holds_everyone(data: xr.Dataset, dim: str) -> bool:
+    if dim == "sex":
+        return data.sizes[dim] > 1
+    lower, upper = ages.edges(data[dim].values)
+    return bool(lower[0] == 0 and np.isinf(upper[-1]) and (lower[1:] == upper[:-1]).all())
+
+
+def _on_common_ages(data: xr.Dataset, people: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Sum both sides to the finest bands whose limits they share."""
+    ours, theirs = list(data["age"].values), list(people["age"].values)
+    if set(ours) <= set(theirs):
+        return data, people
+    lower, upper = ages.bounds(theirs[-1])
+    if _LAST_AGE_OF_TABLES < upper < math.inf and math.isinf(ages.bounds(ours[-1])[1]):
+        panel.note(data, f"The population ends at age {upper - 1:.0f}; older people are not in it.")
+        theirs[-1] = ages.label(lower, math.inf)
+        people = people.assign_coords(age=theirs)
+    limits = [set(np.concatenate(ages.edges(labels))) for labels in (ours, theirs)]
+    if not {min(limits[0]), max(limits[0])} <= limits[1]:
+        raise DataError(
+            f"The deaths' ages ({listed(ours, 20)}) and the population's ({listed(theirs, 20)}) "
+            "do not begin and end at a common age. Supply a population for all of those ages."
+        )
+    starts = ages.edges(ours)[0]
+    bands = [
+        ages.label(int(start), stop)
+        for start, stop in itertools.pairwise(sorted(limits[0] & limits[1]))
+        if ((starts >= start) & (starts < stop)).any()
+    ]
+
+    def groups(labels: list[str]) -> dict[str, list[str]]:
+        members = ages.membership(labels, bands).T
+        return {b: list(itertools.compress(labels, m)) for b, m in zip(bands, members, strict=True)}
+
+    if bands != ours:
+        data = merged(data, "age", groups(ours))
+        panel.note(
+            data,
+            f"Deaths and population differ in their ages and are summed to {listed(bands, 25)}.",
+            loud=True,
+        )
+    return data, merged(people, "age", groups(theirs))
+
+
+def _on_labels(other: xr.Dataset, data: xr.Dataset, name: str) -> xr.Dataset:
+    """Pick and order the panel's strata, naming those that the other side lacks."""
+    for dim in [dim for dim in panel.strata(data) if dim in other.dims]:
+        ours, theirs = list(data[dim].values), list(other[dim].values)
+        known = set(theirs)
+        found = {x: [x] if x in known else regions.matches(x, theirs) for x in ours}
+        if lacking := [label for label, labels in found.items() if len(labels) != 1]:
+            unused = [x for x in theirs if [x] not in found.values()]
+            spare = f" It has {listed(unused)} instead." if unused else ""
+            raise DataError(
+                f"{name} lacks the {dim} {listed(lacking)}.{spare} Use the same labels in both, "
+                f'or narrow the deaths with select={{"{dim}": [...]}} (--select {dim}=A,B).'
+            )
+        other = other.sel({dim: [found[label][0] for label in ours]})
+        other = other.assign_coords({dim: data[dim].values})
+    return other
