@@ -14,6 +14,7 @@ _HOMES = {
     "ModelError": "errors",
     "ModelWarning": "errors",
     "StorageError": "errors",
+    "download": "io.download.cache",
     "excess": "analysis.excess",
     "join": "io.reader",
     "read": "io.reader",
@@ -29,6 +30,7 @@ _HOMES = {
     "conditional_excess": "analysis.conditional",
     "decompose": "analysis.decomposition",
     "life_expectancy_change": "analysis.burden",
+    "reported_deaths": "analysis.reported",
     "standardised_excess": "analysis.burden",
     "years_of_life_lost": "analysis.burden",
 }

@@ -1,6 +1,6 @@
 """Lining up the strata of two sources without dropping any."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ from bayesmort.data import ages
 from bayesmort.errors import DataError, listed
 
 
-def check_same_labels(dim: str, sources: dict[str, Iterable[object]]) -> None:
+def check_same_labels(dim: str, sources: Mapping[str, Iterable[object]]) -> None:
     """Refuse two named sources whose labels differ, and name those labels."""
     labels = {name: {str(label) for label in given} for name, given in sources.items()}
     common = set.intersection(*labels.values())
