@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesmort.analysis import correlation
 from bayesmort.analysis.association_inputs import Table, Variable, line_up
@@ -20,7 +19,7 @@ _FEWEST_REGIONS = 5
 
 
 def associate(
-    outcome: xr.Dataset | Table,
+    outcome: Table,
     covariates: Table,
     *,
     by: str = "region",
@@ -46,7 +45,8 @@ def associate(
         A result of `Fit.predict`, whose uncertainty is carried through, or a table with a row
         for each region, or for each region and `period`.
     covariates
-        A table with a row for each region (or region and `period`) and a column per covariate.
+        A table with a row for each region (or region and `period`) and a column per covariate,
+        or xarray variables over the regions.
     by
         The stratum, column or index that names the regions.
     measure

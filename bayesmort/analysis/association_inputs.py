@@ -14,7 +14,7 @@ from bayesmort.analysis.totals import tails, totals
 from bayesmort.analysis.windows import Period
 from bayesmort.errors import DataError, listed, unknown, warn
 
-Table: TypeAlias = pd.DataFrame | pd.Series
+Table: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Variable:
 
 
 def line_up(
-    outcome: xr.Dataset | Table,
+    outcome: Table,
     covariates: Table,
     by: str,
     measure: str | None,
@@ -49,7 +49,7 @@ def line_up(
     """The regions, and the outcomes and covariates in their order."""
     draws = None
     bounds: list[pd.DataFrame] = []
-    if isinstance(outcome, xr.Dataset):
+    if isinstance(outcome, xr.Dataset) and "draw" in outcome.dims:
         points, draws = _from_prediction(outcome, by, measure or "p_score", period or "total")
     elif period is not None:
         raise DataError("`period` sums a prediction. For a table, select its rows instead.")
@@ -114,6 +114,14 @@ def _from_table(
 
 
 def _indexed(table: Table, by: str, what: str) -> pd.DataFrame:
+    if isinstance(table, xr.Dataset | xr.DataArray):
+        table = table.squeeze(drop=True).reset_coords(drop=True)
+        if tuple(table.dims) != (by,):
+            raise DataError(
+                f"`{what}` must vary by {by} alone, not by {listed(table.dims)}. Select or "
+                "average the others."
+            )
+        table = table.to_pandas()
     if isinstance(table, pd.Series):
         table = table.to_frame(what.removesuffix("s") if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from bayesmort.analysis.matching import check_same_labels
+from bayesmort.analysis.matching import check_same_labels, common_bands, sum_ages
 from bayesmort.data.periods import Calendar, infer_frequency
 from bayesmort.data.ranges import Range, select
 from bayesmort.errors import DataError, warn
@@ -30,6 +30,7 @@ def case_death_delay(
     cases, deaths
         Daily or weekly counts with the same strata: Datasets with `cases` and `deaths`,
         DataArrays, or pandas objects indexed by each period's first day, a column per stratum.
+        In xarray objects, ages are summed into the bands that both sides share.
     period
         The range of cases to use. Deaths must run on for `longest` days after it.
     longest
@@ -44,6 +45,10 @@ def case_death_delay(
     """
     if not isinstance(longest, int | np.integer) or longest < 1:
         raise DataError(f"`longest` must be a whole number of days, such as 35, not {longest!r}.")
+    cases, deaths = _variable(cases, "cases"), _variable(deaths, "deaths")
+    if all(isinstance(side, xr.DataArray) and "age" in side.dims for side in (cases, deaths)):
+        bands = common_bands(deaths["age"].values, cases["age"].values)
+        cases, deaths = sum_ages(cases, bands), sum_ages(deaths, bands)
     case_table, death_table = _wide(cases, "cases"), _wide(deaths, "deaths")
     check_same_labels("the strata", {"cases": case_table.columns, "deaths": death_table.columns})
     calendar = _calendar(case_table, "cases")
@@ -72,14 +77,20 @@ def case_death_delay(
     return table.reset_index()
 
 
-def _wide(counts: Counts, name: str) -> pd.DataFrame:
-    if isinstance(counts, xr.Dataset):
-        if name not in counts:
-            raise DataError(f"The Dataset has no `{name}`. Pass the variable that holds them.")
-        counts = counts[name]
+def _variable(counts: Counts, name: str) -> xr.DataArray | pd.DataFrame | pd.Series:
+    if not isinstance(counts, xr.Dataset):
+        return counts
+    if name not in counts:
+        raise DataError(f"The Dataset has no `{name}`. Pass the variable that holds them.")
+    return counts[name]
+
+
+def _wide(counts: xr.DataArray | pd.DataFrame | pd.Series, name: str) -> pd.DataFrame:
     if isinstance(counts, xr.DataArray):
-        strata = [dim for dim in counts.dims if dim != "time"]
-        counts = counts.to_series().unstack(strata) if strata else counts.to_series()
+        strata = [str(dim) for dim in counts.dims if dim != "time"]
+        counts = (
+            counts.to_series().unstack(sorted(strata), sort=False) if strata else counts.to_series()
+        )
     table = counts.to_frame("all") if isinstance(counts, pd.Series) else counts
     if (
         not isinstance(getattr(table, "index", None), pd.DatetimeIndex)

@@ -109,6 +109,13 @@ def test_covariates_by_period_become_one_each():
     assert table.r[0] == pytest.approx(-table.r[1])
 
 
+def test_covariates_may_be_xarray_variables_of_one_date():
+    table = associate(DATA.y, COVARIATES.to_xarray().expand_dims(date=1)).table
+    np.testing.assert_allclose(table.r, COVARIATES.corrwith(DATA.y))
+    with pytest.raises(bm.DataError, match="by region alone"):
+        associate(DATA.y, COVARIATES.to_xarray().expand_dims(date=2))
+
+
 def test_a_covariate_with_two_values_keeps_its_interval():
     row = associate(DATA.y, (DATA.a.rank() > 17).rename("east")).table.iloc[0]
     assert row.r_lower < row.r < row.r_upper

@@ -27,13 +27,15 @@ def test_known_delays_are_found(summed):
     assert ((table.flat_from < table.delay) & (table.delay < table.flat_to)).all()
 
 
-def test_daily_cases_meet_weekly_deaths_in_datasets():
-    def dataset(series, name):
-        return series.rename_axis("time").to_frame(name).to_xarray().expand_dims(age=["80+"])
+def test_daily_cases_in_fine_bands_meet_weekly_deaths():
+    def dataset(series, name, bands):
+        return series.rename_axis("time").to_frame(name).to_xarray().expand_dims(age=bands)
 
-    cases, deaths = dataset(waves(), "cases"), dataset(weekly(0.1 * waves(12)), "deaths")
+    cases = dataset(waves(), "cases", ["5-79", "80-89", "90+"])
+    deaths = dataset(weekly(0.1 * waves(12)), "deaths", ["5-79", "80+"])
     table = bm.case_death_delay(cases, deaths, "2020")
-    assert table[["age", "delay"]].to_numpy().tolist() == [["80+", 12]]
+    assert table[["age", "delay"]].to_numpy().tolist() == [["5-79", 12], ["80+", 12]]
+    np.testing.assert_allclose(table.fatality_ratio, [0.1, 0.05], rtol=1e-3)
 
 
 def test_a_delay_beyond_the_search_gets_a_warning():
