@@ -11,7 +11,7 @@ from typing import Any
 from bayesmort import __version__
 from bayesmort.errors import BayesmortError
 
-_COMMANDS: tuple[str, ...] = ("check",)
+_COMMANDS: tuple[str, ...] = ("check", "download")
 
 
 def parser() -> argparse.ArgumentParser:

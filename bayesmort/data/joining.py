@@ -26,7 +26,7 @@ def with_population(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
         )
     data = data.drop_vars("population", errors="ignore")
     people = people[["population"]]
-    for dim in set(people.dims) - {"time", "date", *panel.strata(data)}:
+    for dim in sorted(set(map(str, people.dims)) - {"time", "date", *panel.strata(data)}):
         if dim == "region" and sum(bool(regions.country(x)) for x in people[dim].values) > 3:
             raise DataError(
                 f"{name} holds several countries, and the deaths name none. Read it first, with "

@@ -118,7 +118,7 @@ def _unknown_as_zero(data: xr.Dataset, dim: str) -> xr.Dataset:
 def _once(counts: xr.DataArray, dims: list[Hashable] | None = None) -> xr.DataArray:
     """Sum over strata that may still hold their totals."""
     for dim in dims or [dim for dim in reversed(counts.dims) if dim not in TIME_DIMS]:
-        parts = counts.drop_sel({dim: TOTAL}, errors="ignore").sum(dim)
+        parts = counts.drop_sel({dim: TOTAL}, errors="ignore").sum([dim])
         has_total = TOTAL in counts[dim].values
         counts = np.fmax(parts, counts.sel({dim: TOTAL}, drop=True)) if has_total else parts  # type: ignore[assignment]
     return counts

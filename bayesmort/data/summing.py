@@ -1,6 +1,6 @@
 """Merging strata: counts add up, and everything else is averaged."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
@@ -12,7 +12,7 @@ def counts_in(data: xr.Dataset) -> list[str]:
     return [name for name in COUNTS if name in data]
 
 
-def summed(data: xr.Dataset, dim: Hashable) -> xr.Dataset:
+def summed(data: xr.Dataset, dim: str) -> xr.Dataset:
     """Remove a stratum. A sum is missing if any part is; means are weighted by population."""
     result = data.drop_dims(dim)
     for name, values in data.data_vars.items():

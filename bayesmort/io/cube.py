@@ -186,10 +186,10 @@ def _with_lean_covariates(data: xr.Dataset) -> xr.Dataset:
     for name in set(data.data_vars) - {*COUNTS, "suppressed_below", _HAS_ROW}:
         values, has_row = data[name], data[_HAS_ROW].notnull()
         for dim in reversed(values.dims):
-            highest = values.fillna(-np.inf).max(dim)
+            highest = values.fillna(-np.inf).max([dim])
             # An empty cell is no evidence that a region or period is like the others.
             excused = values.isnull() if dim in ("age", "sex") else ~has_row & values.isnull()
             if ((values.fillna(-np.inf) == highest) | excused).all() and values.ndim > 1:
-                values, has_row = highest.where(highest > -np.inf), has_row.any(dim)
+                values, has_row = highest.where(highest > -np.inf), has_row.any([dim])
         data[name] = values
     return data

@@ -105,7 +105,7 @@ def _one_spelling(
     for text, count in zip(texts, counts, strict=True):
         if text:
             groups[str(int(text)) if text.isdecimal() else text.casefold()][text] = count
-    spelled = {}
+    spelled: dict[str, str] = {}
     for group in groups.values():
         usual = group.most_common(1)[0][0]
         if len(group) > 1:

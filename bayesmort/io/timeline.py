@@ -128,7 +128,7 @@ def _composed(
     if any(wrong):
         problem = f"is not a year between {dates.FIRST_YEAR} and {dates.LAST_YEAR}. Correct it."
         raise table.fault(np.array(wrong)[year_codes], year_role, problem)
-    roles = [role for role in ("week", "month", "quarter") if role in columns][:1]
+    roles = [str(role) for role in ("week", "month", "quarter") if role in columns][:1]
     if "day" in columns and "month" in columns:
         roles = ["month", "day"]
     elif "day" in columns or ("date" in columns and year_role == "year" and not roles):

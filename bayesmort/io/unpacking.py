@@ -59,7 +59,7 @@ def check_cells(count: float, name: str) -> None:
 def unpacked(path: Path) -> bytes:
     """A file's content, taken out of gzip, bzip2, xz or a zip archive of one file."""
     try:
-        _check_size(path.stat().st_size, path)
+        check_size(path.stat().st_size, path.name)
         content = path.read_bytes()
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -74,10 +74,11 @@ def unpacked(path: Path) -> bytes:
     return content
 
 
-def _check_size(size: int, path: Path) -> None:
+def check_size(size: int, name: str) -> None:
+    """Refuse a file or the content of an archive that is too large."""
     if size > MAX_BYTES:
         raise DataError(
-            f"{path.name} holds more than the limit of {MAX_BYTES / 1024**3:g} GB. "
+            f"{name} holds more than the limit of {MAX_BYTES / 1024**3:g} GB. "
             "Use a part of it: fewer regions, years or strata."
         )
 
@@ -88,14 +89,14 @@ def _inflated(stream: Any, path: Path) -> bytes:
         size = 0
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
-            _check_size(size, path)
+            check_size(size, path.name)
         stream.seek(0)
         return stream.read()
 
 
 def _from_zip(content: bytes, path: Path) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path)
+        check_size(sum(member.file_size for member in archive.infolist()), path.name)
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if {"[Content_Types].xml", "mimetype"} & set(names):
             return content  # a workbook

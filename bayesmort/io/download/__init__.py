@@ -1,0 +1,1 @@
+"""Fetching the files of publishers who offer them openly."""
