@@ -48,7 +48,7 @@ def infer_frequency(starts: pd.DatetimeIndex) -> str:
 
 def decimal_years(days: pd.DatetimeIndex) -> np.ndarray:
     """Instants as years with a fraction: 2020.0 is the start of 1 January 2020."""
-    elapsed = days.dayofyear - 1 + (days - days.normalize()) / pd.Timedelta(days=1)
+    elapsed = days.day_of_year - 1 + (days - days.normalize()) / pd.Timedelta(days=1)
     return np.asarray(days.year + elapsed / (365 + days.is_leap_year), dtype=float)
 
 
@@ -124,15 +124,15 @@ class Calendar:
     def weeks(self) -> np.ndarray:
         """The number of the week that holds each period's middle."""
         if self.frequency == "week":
-            return np.asarray((self.middles.dayofyear - 1) // 7 + 1)
+            return np.asarray((self.middles.day_of_year - 1) // 7 + 1)
         return self.middles.isocalendar().week.to_numpy(dtype=int)
 
     @cached_property
     def positions(self) -> np.ndarray:
         """Place in the year, from 0. Week 53 shares week 52's, and 29 February the 28th's."""
         if self.frequency == "day":
-            after_leap_day = self.starts.is_leap_year & (self.starts.dayofyear >= 60)
-            return np.asarray(self.starts.dayofyear - 1 - after_leap_day)
+            after_leap_day = self.starts.is_leap_year & (self.starts.day_of_year >= 60)
+            return np.asarray(self.starts.day_of_year - 1 - after_leap_day)
         if self.frequency == "week":
             return np.minimum(self.weeks, 52) - 1
         return np.asarray((self.starts.month - 1) // _MONTHS[self.frequency])
