@@ -185,3 +185,19 @@ def test_bad_input_is_explained():
         bm.life_expectancy_change(expected, age=62)
     with pytest.raises(bm.DataError, match="Leave `age` out"):
         bm.life_expectancy_change(expected, "age")
+
+
+def test_a_life_table_padded_with_certain_death_changes_little():
+    truth = Makeham()
+    expected = prediction(truth.rates(TO_EIGHTY), 1e5, ratio=1.1)
+    padded = truth.table(110).reindex(age=range(122), fill_value=1.0)
+    short, long = (bm.years_of_life_lost(expected, life_table=t) for t in (truth.table(), padded))
+    assert long.years_lost[0] == pytest.approx(short.years_lost[0], rel=1e-3)
+
+
+def test_germanys_life_table_gives_its_published_life_expectancy(shared):
+    qx = bm.read(shared / "destatis" / "periodensterbetafel-17-19.xlsx").qx
+    lower, upper = ages.edges(qx.age.values)
+    rates = survival.rates_of(qx.sel(sex=["male", "female"]).T.values, lower, upper)
+    remaining = survival.life_expectancy(rates, lower, np.append(upper[:-1], np.inf))
+    np.testing.assert_allclose(remaining[:, [0, 65]], [[78.63, 17.94], [83.36, 21.11]], atol=0.01)
