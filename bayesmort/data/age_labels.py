@@ -48,7 +48,7 @@ def band(text: str) -> Band | None:
     tidy = unicodedata.normalize("NFKC", text).casefold().strip()
     if open_ended := re.fullmatch(r"(\d+) ?-", tidy):
         return Band(int(open_ended[1]), math.inf)
-    tidy = re.sub(r"(?<=\d)(?:[_–—−]|\.\.)(?=\d)|[–—−]", "-", tidy).replace("_", " ")
+    tidy = re.sub(r"(?<=\d)(?:[_ ]|\.\.)(?=\d)|[–—−]", "-", tidy).replace("_", " ")
     tidy = re.sub(r"(?<=\d)\.0$|\s+", "", _FILLER.sub(" ", tidy))
     for pattern, build in _FORMS:
         if match := re.fullmatch(pattern, tidy):

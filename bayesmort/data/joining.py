@@ -27,7 +27,7 @@ def with_population(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
     data = data.drop_vars("population", errors="ignore")
     people = people[["population"]]
     for dim in sorted(set(map(str, people.dims)) - {"time", "date", *panel.strata(data)}):
-        if dim == "region" and sum(bool(regions.country(x)) for x in people[dim].values) > 3:
+        if dim == "region" and regions.are_countries(people[dim].values):
             raise DataError(
                 f"{name} holds several countries, and the deaths name none. Read it first, with "
                 'select={"region": NAME}, or add a column of regions to the deaths.'

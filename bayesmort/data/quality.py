@@ -1,5 +1,6 @@
 """Signs that counts are missing, incomplete or not comparable over time."""
 
+import difflib
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data import ages, panel
+from bayesmort.data.margins import TIME_DIMS
 from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
 from bayesmort.data.population import instants
 from bayesmort.errors import listed
@@ -17,17 +19,15 @@ _DEATHS_BREAK = 0.25
 _POPULATION_BREAK = 0.02
 
 
-def inspect(data: xr.Dataset) -> None:
-    """Record findings on a panel or a population, and warn of those that may distort results."""
-    if "deaths" in data:
-        _missing_counts(data)
-        _fractions(data)
-        _gaps_in_ages(data)
-        if "cause" not in data.attrs:  # single causes do come and go
-            _incomplete_end(data)
-            _breaks_in_deaths(data)
-    if "population" in data and {"time", "date"} & set(data["population"].dims):
-        _breaks_in_population(data)
+def inspect_deaths(data: xr.Dataset) -> None:
+    """Record findings on a panel's counts, and warn of those that may distort results."""
+    _missing_counts(data)
+    _fractions(data)
+    _gaps_in_ages(data)
+    _misspelt_regions(data)
+    if "cause" not in data.attrs:  # single causes do come and go
+        _incomplete_end(data)
+        _breaks_in_deaths(data)
 
 
 def _missing_counts(data: xr.Dataset) -> None:
@@ -72,6 +72,19 @@ def _gaps_in_ages(data: xr.Dataset) -> None:
         gaps = [ages.label(int(a), b) for a, b in zip(upper[:-1], lower[1:], strict=True) if a < b]
         if gaps:
             panel.note(data, f"No band holds the ages {listed(gaps)}.")
+
+
+def _misspelt_regions(data: xr.Dataset) -> None:
+    """A region with a handful of counts, all of them in the gaps of a similar name."""
+    if "region" not in data.dims:
+        return
+    names = list(data["region"].values)
+    filled = data["deaths"].notnull().transpose("region", ...).values.reshape(len(names), -1)
+    for rare in np.flatnonzero(filled.sum(axis=1) < 0.2 * filled.sum(axis=1).max())[:20]:
+        apart = [names[i] for i in np.flatnonzero(~filled[:, filled[rare]].any(axis=1))]
+        for similar in difflib.get_close_matches(names[rare], apart, n=1, cutoff=0.7):
+            finding = f"The region {names[rare]!r} has few counts and may stand for {similar!r}."
+            panel.note(data, finding, loud=True)
 
 
 def _by_region(values: xr.DataArray) -> Iterator[tuple[str, np.ndarray]]:
@@ -153,10 +166,11 @@ def _breaks_in_deaths(data: xr.Dataset) -> None:
         )
 
 
-def _breaks_in_population(data: xr.Dataset) -> None:
-    moments = instants(data)
-    if len(moments) < 3:
+def inspect_population(data: xr.Dataset, record_in: xr.Dataset) -> None:
+    """Warn of steps in a population that its growth before and after does not explain."""
+    if "population" not in data or max(data["population"].sizes.get(d, 0) for d in TIME_DIMS) < 4:
         return
+    moments = instants(data)
     years = np.asarray((moments[1:] - moments[:-1]) / pd.Timedelta(days=DAYS_PER_YEAR))
     dim = "date" if "date" in data.dims else "time"
     found = []
@@ -173,7 +187,7 @@ def _breaks_in_population(data: xr.Dataset) -> None:
             found.append(f"{size:+.1%} by {day:%Y-%m-%d}{where}")
     if found:
         panel.note(
-            data,
+            record_in,
             f"The population jumps: {listed(found, 4)}. After a census or a change of borders, "
             "rates before and after do not compare.",
             loud=True,

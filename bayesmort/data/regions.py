@@ -37,7 +37,7 @@ _OTHER_COUNTRY_NAMES = {
     "AUS": ["AUS2"],
     "BIH": ["Bosnia"],
     "CZE": ["Czech Republic"],
-    "DEU": ["DEUTNP", "Deutschland"],
+    "DEU": ["DEUTNP", "DE_TOT", "Deutschland"],
     "FRA": ["FRATNP"],
     "GBR": ["UK"],
     "GRC": ["EL"],
@@ -70,13 +70,20 @@ def german_state(label: str) -> str | None:
     return _STATE_OF.get(_key(label))
 
 
+def are_countries(labels: Iterable[str]) -> bool:
+    """Whether there are several labels and nearly all name countries, unlike states' codes."""
+    known = [bool(country(label)) for label in labels]
+    return len(known) > 1 and sum(known) > 0.8 * len(known)
+
+
 def matches(label: str, among: Iterable[str]) -> list[str]:
     """The labels that name the same region; the closest kind of likeness decides."""
     among = list(among)
     for identify in (str, _key, country, german_state):
         wanted = identify(label)
         if wanted and (found := [other for other in among if identify(other) == wanted]):
-            return found
+            # Eurostat has DE_TOT beside DE, for East and West together before 1991.
+            return [other for other in found if other != "DE_TOT"] or found
     return []
 
 

@@ -91,7 +91,7 @@ def part_of_year(label: str, unit: str | None = None) -> tuple[str, int] | None:
     """The unit and number in a label without a year, such as "März", "KW 5", "Q2" or "7"."""
     if plain(label) in MONTHS:
         return "month", MONTHS[plain(label)]
-    match = re.fullmatch(r"([a-z]*) ?(\d{1,2}) ?([a-z]*)", plain(label.removesuffix(".0")))
+    match = re.fullmatch(r"([a-z]*) ?(\d{1,2}) ?([a-z]*)", plain(label))
     if match and (word := match[1] + match[3]):
         unit = _UNITS.get(word)
     return (unit, int(match[2])) if match and unit else None

@@ -55,13 +55,13 @@ _PATTERNS = {
     r"|(an|be)merkung(en)?|hinweis|kommentar|fussnote|id|index|nr|lfd nr|unnamed \d+|",
 }
 _ROLES = {name: re.compile(pattern) for name, pattern in _PATTERNS.items()}
-_IN_THOUSANDS = re.compile(r"thousand|tausend|\btsd\b|\b1 ?000\b|\b000s\b|million|\bper\b|\bje\b")
+IN_THOUSANDS = re.compile(r"thousand|tausend|\btsd\b|\b1 ?000\b|\b000s\b|million|\b(per|je) 10")
 
 
 def role(header: str) -> str | None:
     """The role that a header names, if any. A unit or footnote in brackets is ignored."""
     bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", header)
-    for text in (header, bare if bare and not _IN_THOUSANDS.search(plain(header)) else header):
+    for text in (header, bare if bare and not IN_THOUSANDS.search(plain(header)) else header):
         for name, pattern in _ROLES.items():
             if pattern.fullmatch(plain(text)):
                 return name

@@ -1,5 +1,6 @@
 """The labels of strata in one spelling each, and the rows that a selection asks for."""
 
+import re
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -100,11 +101,12 @@ def _sexes(table: Table, texts: list[str]) -> dict[str, str]:
 def _one_spelling(
     table: Table, column: str, texts: list[str], counts: np.ndarray
 ) -> dict[str, str]:
-    """Labels that differ in letter case or leading zeros alone take the commonest spelling."""
+    """Labels that differ only in case, hyphens or leading zeros take the commonest spelling."""
     groups: dict[str, Counter[str]] = defaultdict(Counter)
     for text, count in zip(texts, counts, strict=True):
         if text:
-            groups[str(int(text)) if text.isdecimal() else text.casefold()][text] = count
+            key = re.sub(r"(?<=\w)[ -]+(?=\w)|\.$", " ", text.casefold()).strip()
+            groups[str(int(text)) if text.isdecimal() else key][text] = count
     spelled: dict[str, str] = {}
     for group in groups.values():
         usual = group.most_common(1)[0][0]

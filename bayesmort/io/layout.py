@@ -10,10 +10,10 @@ from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.io import dates, headers, wide
 from bayesmort.io.headers import KEY_ROLES, TIME_ROLES, VALUE_ROLES
-from bayesmort.io.numbers import is_number
+from bayesmort.io.numbers import is_number, is_numeric
 from bayesmort.io.options import Options, mapping
 from bayesmort.io.sheets import Sheet, text
-from bayesmort.io.table import Table, distinct, mapped, melted, rows_below
+from bayesmort.io.table import Table, distinct, ends_in_total, mapped, melted, rows_below
 
 _KINDS = {"stratum": "stratum", "covariate": "covariate", "ignore": "remark", "remark": "remark"}
 _FOOTNOTE = re.compile(
@@ -52,6 +52,8 @@ def from_sheet(sheet: Sheet, options: Options) -> Table:
         lead = next(i for i, name in enumerate(names) if name)
         rows = rows[mapped(rows[lead]) != names[lead]]
     rows, footer = _without_footer(rows, names)
+    units = _row_of_units(rows)
+    rows = rows.iloc[1:] if units else rows
     names = wide.with_upper_headers(names, sheet.head[top - 1] if top else [])
     title = plain(" ".join(cell for row in sheet.head[:top] for cell in row))
     counts_people = re.search("population|bevoelkerung", title) and not re.search(
@@ -66,6 +68,14 @@ def from_sheet(sheet: Sheet, options: Options) -> Table:
             )
     table = from_rows(rows, names, options, sheet.place, "population" if counts_people else None)
     table.separator = sheet.separator
+    if units:
+        table.note(f"The row of units below the header is skipped: {units[:60]!r}.")
+    if headers.IN_THOUSANDS.search(f"{title} {plain(units)}"):
+        table.note(
+            "The title or the units speak of thousands or rates. The values are read as they "
+            "stand; deaths and population must be numbers of people.",
+            loud=True,
+        )
     if footer:
         table.note(f"{len(footer)} rows below the table are skipped, from {footer[0][:60]!r}.")
     return table
@@ -122,6 +132,11 @@ def from_rows(
     table.headers = {name: names[position] for name, position in columns.items()}
     if across:
         table.frame = melted(rows, columns, across, holds)
+        if odd := [names[p] for p in candidates[None] if is_numeric(rows[p])]:
+            table.note(
+                f"The columns {listed(odd)} are not like the others and are not read as {holds}.",
+                loud=True,
+            )
         table.layout = f"table with {' and '.join(next(iter(across.values())))} in columns"
     else:
         table.frame = rows[list(columns.values())].set_axis(list(columns), axis=1)
@@ -163,6 +178,18 @@ def _best(role: str, positions: list[int], rows: pd.DataFrame, names: list[str])
     return max(positions, key=merit)
 
 
+def _row_of_units(rows: pd.DataFrame) -> str:
+    """The first row's text, if it has words or nothing wherever the second has numbers or dates."""
+    if len(rows) < 2:
+        return ""
+    first, second = ([text(cell) for cell in row] for row in rows.iloc[:2].to_numpy())
+    above = [a for a, b in zip(first, second, strict=True) if is_number(b) or dates.parse(b)]
+    wordy = len(above) > 1 and not any(
+        re.match(r"\d+\b(?! ?[a-zA-Z])", cell) or dates.parse(cell) for cell in above
+    )
+    return " ".join(filter(None, first)) if wordy else ""
+
+
 def _without_footer(rows: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, list[str]]:
     footer: list[str] = []
     for row in rows.to_numpy()[::-1]:
@@ -173,4 +200,6 @@ def _without_footer(rows: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame,
         if not (wordy or _FOOTNOTE.match(cells[0])):
             break
         footer.insert(0, " ".join(cells))
+    if ends_in_total(rows.iloc[: len(rows) - len(footer)]):
+        footer.insert(0, text(rows.iloc[-1 - len(footer), 0]))
     return rows.iloc[: len(rows) - len(footer)], footer

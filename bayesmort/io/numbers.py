@@ -122,6 +122,8 @@ def _decimal_mark(
     elsewhere = sum(evidence.values(), Counter())
     readings = cells[two_ways.index(True)].readings
     mark = min(readings, key=lambda point: readings[point])
+    if table.whole_counts and name in COUNTS:
+        return max(readings, key=lambda point: readings[point])
     # "1.234" is no likely count of people, even where the temperatures have a decimal point.
     if len(elsewhere) == 1 and (name not in COUNTS or mark not in elsewhere):
         return next(iter(elsewhere))

@@ -96,9 +96,11 @@ def read(
         findings.append((_no_deaths(data), False))
     for finding, loud in findings:
         panel.note(data, finding, loud=loud)
+    if population is None:
+        quality.inspect_population(data, data)
     if "deaths" in data:
         data = panel.validate(_joined(data, population, covariates, options))
-    quality.inspect(data)
+        quality.inspect_deaths(data)
     return data
 
 
@@ -162,11 +164,7 @@ def _joined(data: xr.Dataset, population: Any, covariates: Any, options: Options
         totals = {dim: [TOTAL] for dim in ("age", "sex") if dim not in data.dims}
         wanted = replace(beside, expect="population", select=totals)
         people = _read_beside(population, data, wanted, options)
-        if {"time", "date"} & set(people.dims) and "population" in people:
-            nearby = _within_years_of(people[["population"]], data).assign_attrs(findings="[]")
-            quality.inspect(nearby)
-            for finding in panel.findings(nearby):
-                panel.note(data, finding)
+        quality.inspect_population(_within_years_of(people, data), data)
         data = joining.with_population(data, people)
     several = covariates if isinstance(covariates, list | tuple) else [covariates]
     for source in several if covariates is not None else []:
@@ -191,6 +189,6 @@ def _read_beside(source: Source, data: xr.Dataset, options: Options, main: Optio
 
 
 def _within_years_of(people: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
-    dim = "date" if "date" in people.dims else "time"
     first, last = data["time"].dt.year.values[[0, -1]]
-    return people.sel({dim: slice(str(first - 1), str(last + 1))})
+    years = slice(str(first - 1), str(last + 1))
+    return people.sel({dim: years for dim in ("time", "date") if dim in people.dims})

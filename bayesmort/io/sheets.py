@@ -19,7 +19,10 @@ from python_calamine import CalamineError, CalamineWorkbook
 from bayesmort.errors import DataError
 from bayesmort.io.unpacking import check_cells, decoded
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\xad"))
+# Invisible characters go, and full-width ones become their ASCII twins.
+_TYPED: dict[int, int | None] = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\xad"))
+_TYPED |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_WHOLE_NUMBER = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d")
 _SNIFFED_LINES = 200
 
 
@@ -27,10 +30,11 @@ def text(cell: Any) -> str:
     """A cell as tidy text: 2020.0 as 2020, a date in ISO form, nothing as the empty string."""
     if isinstance(cell, str):
         if not cell.isascii():
-            cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+            cell = unicodedata.normalize("NFC", cell).translate(_TYPED)
         if cell.startswith('="'):  # how spreadsheets are kept from stripping leading zeros
             cell = cell[2:].removesuffix('"')
-        return " ".join(cell.split())
+        cell = " ".join(cell.split())
+        return text(float(cell)) if _WHOLE_NUMBER.fullmatch(cell) else cell
     if cell is None or pd.isna(cell) is True:
         return ""
     if isinstance(cell, dt.date | np.datetime64):
@@ -108,7 +112,7 @@ def _separator(body: str) -> str:
 
 def _split(body: str, separator: str, file: str) -> np.ndarray:
     if separator == " ":
-        body, separator = re.sub(r"(?m)^ +| +$", "", body), " "
+        body = re.sub(r"(?m)^ +| +$", "", body)
     content = body.encode()
     check_cells(content.count(separator.encode()) + content.count(b"\n"), file)
     width = max(line.count(separator.encode()) for line in io.BytesIO(content)) + 1

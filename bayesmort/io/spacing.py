@@ -60,8 +60,8 @@ def _frequency(table: Table, days: pd.DatetimeIndex) -> str:
 
 
 def _week_starts(table: Table, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    weekday = int(np.bincount(days.weekday).argmax())
-    if (stray := np.asarray(days.weekday != weekday)).any():
+    weekday = int(np.bincount(days.day_of_week).argmax())
+    if (stray := np.asarray(days.day_of_week != weekday)).any():
         raise DataError(
             f"{table.place(int(stray.argmax()))}: {days[stray][0]:%Y-%m-%d} is a "
             f"{days[stray][0].day_name()}, but the other weeks are dated on a "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.spelling import TOTAL, margin
 from bayesmort.errors import DataError, listed
 from bayesmort.io.headers import KEY_ROLES, TIME_ROLES
 from bayesmort.io.options import Options
@@ -19,8 +20,12 @@ class Table:
 
     The index holds each row's origin and its number there. `headers` keeps the file's own
     names, and `kinds` says of other columns that they are a "stratum", "covariate" or "remark".
-    With `snapshots`, dates are reference dates and not periods. With `absent_is_zero`, a stratum
-    that has no row in a period had no cases. `frequency` is set if the source states it.
+    The other fields hold what a source is known to imply:
+
+    - `frequency`: the length of the periods.
+    - `snapshots`: dates are reference dates and not periods.
+    - `absent_is_zero`: a stratum that has no row in a period had no cases.
+    - `whole_counts`: 1.234 and 1,234 both are more than a thousand.
     """
 
     frame: pd.DataFrame
@@ -33,6 +38,7 @@ class Table:
     frequency: str | None = None
     snapshots: bool = False
     absent_is_zero: bool = False
+    whole_counts: bool = False
     separator: str | None = None
 
     def note(self, finding: str, *, loud: bool = False) -> None:
@@ -87,6 +93,15 @@ def rows_below(sheet: Sheet, header_row: int, stop: int | None = None) -> pd.Dat
         if empty.any():
             empty[empty] = mapped(frame[column][empty]) == ""
     return frame[~empty]
+
+
+def ends_in_total(rows: pd.DataFrame) -> bool:
+    """Whether the last row is a sum that someone has added: "Total", and gaps for the keys."""
+    if len(rows) < 2:
+        return False
+    above, last = ([text(cell) for cell in row] for row in rows.iloc[-2:].to_numpy())
+    gaps = any(upper and not lower for upper, lower in zip(above, last, strict=True))
+    return gaps and margin(last[0]) == TOTAL and margin(above[0]) != TOTAL
 
 
 def melted(

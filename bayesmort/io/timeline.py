@@ -16,6 +16,7 @@ from bayesmort.io.options import argument, mapping
 from bayesmort.io.table import Table, distinct
 
 _EXAMPLES = "2020-01-31, 31.01.2020, 2020-W05, 2020-01, Jan 2020, 2020-Q1 or 2020"
+_SEASON = re.compile(r"(\d{4})[-/](\d\d)")
 
 
 def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
@@ -80,6 +81,10 @@ def _column_of_full_labels(columns: dict[str, tuple[np.ndarray, list[str]]]) -> 
 def _full_labels(table: Table, role: str, labels: list[str], codes: Any) -> list[Stamp | None]:
     unit = role if role in ("week", "month", "quarter") else None
     numbers = [int(m[1]) for x in labels if (m := re.fullmatch(r"\d{4}[-_/ .]?(\d\d)", x))]
+    seasons = [m and (int(m[1]) + 1) % 100 == int(m[2]) for m in map(_SEASON.fullmatch, labels)]
+    if len(labels) > 1 and all(seasons):
+        problem = "spans two years. Give periods that lie within a calendar year."
+        raise table.fault(np.ones(len(codes), dtype=bool), role, problem)
     if unit is None and numbers:
         weekly = len({number for number in numbers if 12 < number <= 53}) > 3
         unit = "week" if weekly or table.options.frequency == "week" else None
@@ -120,7 +125,7 @@ def _composed(
             f"year. Add a column of years, or point to it with {mapping('HEADER', 'year')}."
         )
     year_codes, years = columns[year_role]
-    years = [re.sub(r"^(\d)[., ](\d{3})$|\.0$|\*+$", r"\1\2", year) for year in years]
+    years = [re.sub(r"^(\d)[., ](\d{3})$|\*+$", r"\1\2", year) for year in years]
     readable = [
         year.isdecimal() and dates.FIRST_YEAR <= int(year) <= dates.LAST_YEAR for year in years
     ]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from bayesmort.errors import DataError
 from bayesmort.io.options import Options
 from bayesmort.io.publishers import (
     actuarial,
@@ -53,7 +54,13 @@ _FRAME_COLUMNS = {"OBS_VALUE", "time_unit", "PopCode", "CountryCode", "MMWR Week
 
 def read(book: list[Sheet], options: Options) -> Table | None:
     """The table of the first reader that recognises the file."""
-    return next((table for reader in _READERS if (table := reader(book, options))), None)
+    try:
+        return next((table for reader in _READERS if (table := reader(book, options))), None)
+    except LookupError as error:
+        raise DataError(
+            f"{book[0].file} begins like a publisher's table, but lacks one of its rows or "
+            "columns. Use the file as it was published, or save it as a plain table."
+        ) from error
 
 
 def read_frame(frame: pd.DataFrame, name: str, options: Options) -> Table | None:

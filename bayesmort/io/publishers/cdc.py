@@ -22,7 +22,8 @@ def deaths(book: list[Sheet], options: Options) -> Table | None:
     flags = [i for i, name in enumerate(names) if name.startswith("flag ")]
     causes = {
         re.sub(r" \([A-Z]\d[^()]*\)$", "", sheet.head[top][i]): i
-        for i in range(names.index("all cause"), min(flags, default=len(names)))
+        for i, name in enumerate(names)
+        if name and i not in flags and not re.search("mmwr|date$|data as of|jurisdiction", name)
     }
     cause = one_of(options, "cause", list(causes), "All Cause", sheet.place)
     counts = rows[causes[cause]]
@@ -31,9 +32,7 @@ def deaths(book: list[Sheet], options: Options) -> Table | None:
         counts = counts.mask(mapped(flag, lambda x: x.startswith("Suppressed")).astype(bool), "<10")
     frame = rows[[names.index(key) for key in _KEYS]].set_axis(list(_KEYS.values()), axis=1)
     options = options.without("cause").with_defaults(weeks="mmwr")
-    if sheet.separator == ",":
-        options = options.with_defaults(decimal=".")
-    table = Table(frame.assign(deaths=counts), options, "CDC weekly counts")
+    table = Table(frame.assign(deaths=counts), options, "CDC weekly counts", whole_counts=True)
     if plain(cause) != "all cause":
         table.attrs["cause"] = cause
     places = distinct(frame["region"])[1]

@@ -9,7 +9,7 @@ from bayesmort.data.spelling import TOTAL, margin, plain
 from bayesmort.errors import DataError, unknown
 from bayesmort.io.options import Options
 from bayesmort.io.sheets import Sheet, text
-from bayesmort.io.table import rows_below
+from bayesmort.io.table import ends_in_total, rows_below
 
 
 def find_header(sheet: Sheet, *needed: str) -> int | None:
@@ -29,7 +29,7 @@ def body(sheet: Sheet, top: int) -> pd.DataFrame:
         stop -= 1
     if not stop:
         raise DataError(f"{sheet.place} has a header but no rows. Check the download.")
-    return rows.iloc[:stop]
+    return rows.iloc[: stop - ends_in_total(rows.iloc[:stop])]
 
 
 def named(sheet: Sheet, top: int, columns: Mapping[str, str] | None = None) -> pd.DataFrame:

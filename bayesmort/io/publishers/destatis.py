@@ -75,7 +75,7 @@ def _sheet_of_deaths(sheet: Sheet, options: Options) -> Table:
     frame["deaths"] = frame["deaths"].mask(mapped(frame["deaths"]) == "-", 0)
     if "region" not in frame and asks_for_nation(options):
         frame["region"] = options.select["region"][0]
-    return Table(frame, options.with_defaults(decimal=","), "Destatis special evaluation")
+    return Table(frame, options, "Destatis special evaluation", whole_counts=True)
 
 
 def pyramid(book: list[Sheet], options: Options) -> Table | None:

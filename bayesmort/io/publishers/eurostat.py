@@ -11,7 +11,7 @@ from bayesmort.io import dates
 from bayesmort.io.options import Options, selection
 from bayesmort.io.publishers.common import body, find_header, named
 from bayesmort.io.sheets import Sheet
-from bayesmort.io.table import Table, distinct, mapped, melted
+from bayesmort.io.table import Table, distinct, mapped, melted, rows_below
 
 _ROLES = {"geo": "region", "time period": "date", "time": "date", "age class": "age"}
 _ROLES |= {"geopolitical entity reporting": "region", "unit of measure": "unit"}
@@ -36,7 +36,7 @@ def tsv(book: list[Sheet], options: Options) -> Table | None:
                 f"{listed(dims)}. Download the file again."
             )
         keys = pd.DataFrame(codes, index=rows.index, columns=dims, dtype=object)
-        across = {i: {"date": name} for i, name in enumerate(row) if i > corner and name}
+        across = {i: {"date": name} for i, name in enumerate(row) if dates.parse(name)}
         wide = pd.concat([keys, rows], axis=1)
         frame = melted(wide, {plain(dim): dim for dim in dims}, across, "value")
         return _table(frame, sheet.file, options, "Eurostat TSV")
@@ -49,12 +49,12 @@ def sdmx(book: list[Sheet], options: Options) -> Table | None:
     top = find_header(sheet, "time period", "obs value")
     if top is None:
         return None
-    names, rows = sheet.head[top], named(sheet, top)
-    keys = names[: [plain(name) for name in names].index("time period") + 1]
-    if "structure name" in rows:
-        keys = keys[[plain(name) for name in names].index("structure name") + 1 :: 2]
+    rows = named(sheet, top)
+    # Codes have no spaces in their headers; labels of one word repeat their code's header.
+    keys = [plain(name) for name in sheet.head[top] if name and " " not in name]
+    keys = [*(key for key in keys if not key.startswith(("obs ", "time"))), "time period"]
     frame = pd.DataFrame(
-        {plain(key): mapped(rows[plain(key)], lambda x: x.split(":")[0]) for key in keys if key},
+        {key: mapped(rows[key], lambda cell: cell.partition(":")[0]) for key in keys},
         index=rows.index,
         dtype=object,
     )
@@ -77,8 +77,9 @@ def workbook(book: list[Sheet], options: Options) -> Table | None:
         keys: dict[str, int] = {}
         for position, name in enumerate(sheet.head[top + 1][: min(across)]):
             keys.setdefault(plain(re.sub(r"\((Codes|Labels)\)", "", name)), position)
-        rows = body(sheet, top + 1)
-        rows = rows[mapped(rows[min(across)]) != ""].copy()
+        rows = rows_below(sheet, top + 1)
+        numbers = rows.index.get_level_values(1)
+        rows = rows[numbers - numbers[0] == np.arange(len(rows))].copy()  # notes follow a gap
         for position in across:
             if position + 1 < len(periods) and not periods[position + 1]:
                 rows[position] = _flagged(rows[position], rows[position + 1])
@@ -122,9 +123,7 @@ def _table(frame: pd.DataFrame, title: str, options: Options, layout: str) -> Ta
         holds = "population"
     else:
         holds = options.expect if annual else "deaths"
-    table = Table(
-        frame.rename(columns={"value": holds}), options.with_defaults(decimal="."), layout
-    )
+    table = Table(frame.rename(columns={"value": holds}), options, layout, whole_counts=True)
     if holds in ("value", "excess_percent"):
         table.kinds[holds] = "covariate"
         table.note(f"The values are in the unit {listed(units)} and are not counts of deaths.")

@@ -106,7 +106,7 @@ def _table(levels: pd.DataFrame, statistic: str, options: Options, layout: str) 
         values = values.mask(none.to_numpy(), np.where(absent, np.nan, 0.0))
     else:
         values = values.mask(none.to_numpy(), 0.0)
-    table = Table(frame.assign(**{holds: values}), options, layout)
+    table = Table(frame.assign(**{holds: values}), options, layout, whole_counts=True)
     if holds == "value":
         table.kinds[holds] = "covariate"
     return table

@@ -27,16 +27,16 @@ def gisd(book: list[Sheet], options: Options) -> Table | None:
 def survstat(book: list[Sheet], options: Options) -> Table | None:
     """Weeks down and regions or ages across. An empty cell, or no column, means no case."""
     sheet = book[0]
-    if len(sheet.head) < 3 or not _WEEK_HEADERS.fullmatch(plain(sheet.head[0][0])):
+    titles = [bool(_WEEK_HEADERS.fullmatch(plain(row[0]))) for row in sheet.head[:-2]]
+    top = titles.index(True) + 1 if any(titles) else 0
+    if not top or sheet.head[top][0]:
         return None
-    if sheet.head[1][0]:
-        return None
-    split = plain(sheet.head[0][1])
+    split = plain(sheet.head[top - 1][1])
     role = "age" if re.match("age|alter", split) else "sex" if split[:3] in ("sex", "ges") else ""
-    across = {i: {role or "region": name} for i, name in enumerate(sheet.head[1]) if i and name}
-    frame = melted(rows_below(sheet, 1), {"week": 0}, across, "cases")
+    across = {i: {role or "region": name} for i, name in enumerate(sheet.head[top]) if i and name}
+    frame = melted(rows_below(sheet, top), {"week": 0}, across, "cases")
     frame["cases"] = frame["cases"].mask(mapped(frame["cases"]) == "", 0.0)
-    if not re.search(r"\d{4}", sheet.head[2][0]):
+    if not re.search(r"\d{4}", sheet.head[top + 1][0]):
         in_name = re.findall(r"(?<!\d)20\d\d(?!\d)", sheet.file)
         years = options.select.get("year", in_name)
         if len(years) != 1:

@@ -33,6 +33,8 @@ def output(book: list[Sheet], options: Options) -> Table | None:
             (rates if age in counts or name[0] in "Rr" else counts)[age] = position
     if not counts:
         return None
+    if list(rates) == list(counts) and _total(rows, rates) > _total(rows, counts):
+        counts, rates = rates, counts  # the headers are alike, so only size tells them apart
     frame = melted(rows, keys, {i: {"age": age} for age, i in counts.items()}, "deaths")
     table = Table(frame, options, "STMF output", separator=sheet.separator)
     if list(rates) == list(counts):
@@ -41,6 +43,11 @@ def output(book: list[Sheet], options: Options) -> Table | None:
         del frame["rate"]
         table.note("The population of each year is recovered from the counts and the rates.")
     return table
+
+
+def _total(rows: pd.DataFrame, columns: dict[str, int]) -> float:
+    cells = pd.Series(rows[list(columns.values())].head(500).to_numpy().ravel())
+    return float(pd.to_numeric(cells, errors="coerce").sum())
 
 
 def _population(table: Table) -> np.ndarray:
