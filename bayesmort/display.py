@@ -12,7 +12,9 @@ def as_text(title: str, lines: Sequence[str], table: pd.DataFrame | None = None)
     if table is not None and len(table):
         rows = [list(map(str, table.columns)), *readable(table).to_numpy().tolist()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        pads = [str.rjust if pd.api.types.is_numeric_dtype(kind) else str.ljust for kind in table.dtypes]
+        pads = [
+            str.rjust if pd.api.types.is_numeric_dtype(kind) else str.ljust for kind in table.dtypes
+        ]
         for row in rows:
             cells = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
             parts.append(("  " + "  ".join(cells)).rstrip())
@@ -35,7 +37,15 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         if not pd.api.types.is_float_dtype(column):
             return column.map(str)
         size = column.abs().max()
-        digits = 0 if size >= 200 or not (column % 1).any() else 1 if size >= 20 else 2 if size >= 2 else 3
+        digits = (
+            0
+            if size >= 200 or not (column % 1).any()
+            else 1
+            if size >= 20
+            else 2
+            if size >= 2
+            else 3
+        )
         return column.map(lambda value: "" if pd.isna(value) else f"{value:z,.{digits}f}")
 
     return pd.DataFrame({name: text(column) for name, column in table.items()})

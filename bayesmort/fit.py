@@ -75,13 +75,16 @@ class Fit:
         return self.estimate.point
 
     @cached_property
-    def _training(self) -> xr.Dataset:
+    def training(self) -> xr.Dataset:
+        """The part of the data that the model has seen."""
         return training_data(self.data, self.train, self.model.exclude)
 
     def _problem(self, wanted: str) -> Problem:
         if not isinstance(self.model, Regression):
-            raise ModelError(f"Only regression models have {wanted}, and {self.model.name} is none.")
-        return self.model.problem(self._training)
+            raise ModelError(
+                f"Only regression models have {wanted}, and {self.model.name} is none."
+            )
+        return self.model.problem(self.training)
 
     @cached_property
     def trace(self) -> Any:
@@ -159,7 +162,7 @@ class Fit:
         # Models learn which counts exist, but never their values.
         blind = target.assign(deaths=target["deaths"] * 0)
         with one_thread():
-            frame = Frame(self._training, blind, covariates == "typical")
+            frame = Frame(self.training, blind, covariates == "typical")
             predictor = self.model.predictor(frame, self.estimate)
             result = prediction.predict(predictor, self.posterior, target, self.settings, lazy)
         result.attrs = self.data.attrs | {
@@ -176,7 +179,7 @@ class Fit:
     def posterior_predictive(self) -> xr.Dataset:
         """Replications of the training data, with the shocks as fitted."""
         replications = self.predict(self.train)
-        return replications.assign(observed=self._training["deaths"])
+        return replications.assign(observed=self.training["deaths"])
 
     def check(self) -> pd.DataFrame:
         """Posterior predictive checks; see `bm.predictive_checks`."""
@@ -218,7 +221,7 @@ class Fit:
         """
         if not hasattr(self.model, "factors"):
             raise ModelError("Only the models state-factor and life-table have regional factors.")
-        return self.model.factors(Frame(self._training, self._training), self.estimate, interval)
+        return self.model.factors(Frame(self.training, self.training), self.estimate, interval)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write data, specification, seed and draws to one netCDF file, whole or not at all."""
@@ -226,10 +229,14 @@ class Fit:
 
         save(self, path)
 
-    def _lines(self) -> tuple[str, list[str], pd.DataFrame]:
+    @property
+    def title(self) -> str:
+        """What was fitted, in one line."""
         simulated = " on SIMULATED data" if "simulated" in self.data.attrs else ""
-        title = f"Fit of {self.model.name}{simulated}, {self.train}, {self.method}, seed {self.seed}"
-        return title, [self.diagnostics().verdict, *self.notes], self.model.summary()
+        return f"Fit of {self.model.name}{simulated}, {self.train}, {self.method}, seed {self.seed}"
+
+    def _lines(self) -> tuple[str, list[str], pd.DataFrame]:
+        return self.title, [self.diagnostics().verdict, *self.notes], self.model.summary()
 
     def __repr__(self) -> str:
         return display.as_text(*self._lines())

@@ -18,14 +18,19 @@ def draw_blocks(draws: int, cells: int) -> list[slice]:
 
 
 def lazy_variable(
-    make: Callable[[int, slice], np.ndarray], dims: Sequence[str], shape: tuple[int, ...], dtype: Any
+    make: Callable[[int, slice], np.ndarray],
+    dims: Sequence[str],
+    shape: tuple[int, ...],
+    dtype: Any,
 ) -> xr.Variable:
     """A variable over chain, draw and more, whose blocks come from `make(chain, draws)`."""
     return xr.Variable(dims, indexing.LazilyIndexedArray(_Blocks(make, shape, dtype)))
 
 
 class _Blocks(BackendArray):
-    def __init__(self, make: Callable[[int, slice], np.ndarray], shape: tuple[int, ...], dtype: Any):
+    def __init__(
+        self, make: Callable[[int, slice], np.ndarray], shape: tuple[int, ...], dtype: Any
+    ):
         self.make, self.shape, self.dtype = make, shape, np.dtype(dtype)
 
     def __deepcopy__(self, memo: Any) -> "_Blocks":

@@ -13,7 +13,11 @@ MOST_VALUES_IN_MEMORY = 60_000_000
 
 
 def predict(
-    predictor: Predictor, posterior: xr.Dataset, target: xr.Dataset, settings: Settings, lazy: bool | None
+    predictor: Predictor,
+    posterior: xr.Dataset,
+    target: xr.Dataset,
+    settings: Settings,
+    lazy: bool | None,
 ) -> xr.Dataset:
     """Joint draws of the target's deaths, beside the observed ones."""
     observed = target["deaths"]
@@ -23,7 +27,9 @@ def predict(
 
     def simulate(chain: int, block: slice) -> Simulated:
         sample = {name: values[chain, block] for name, values in parameters.items()}
-        return predictor.simulate(sample, block.stop - block.start, settings.rng(1, chain, block.start))
+        return predictor.simulate(
+            sample, block.stop - block.start, settings.rng(1, chain, block.start)
+        )
 
     def later(chain: int, block: slice) -> Simulated:
         with one_thread():

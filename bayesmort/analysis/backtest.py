@@ -20,7 +20,7 @@ from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import parse_range, parse_years
 from bayesmort.errors import DataError, ModelError
 
-LEVELS = ["cell", "region_year", "age_year", "national_step", "national_year"]
+LEVELS = ["cell", "region_step", "region_year", "age_year", "national_step", "national_year"]
 SEASONS = ["winter", "spring", "summer", "autumn"]
 _KEYS = ["horizon", "level", "season", "year"]
 
@@ -172,7 +172,10 @@ def backtest(
     outcomes = Runner(workers, client, store, progress).run(tasks)
     sums = pd.concat([each.result.to_dataframe() for each in outcomes if each.result is not None])
     order = {name: rank for rank, name in enumerate([*LEVELS, "all", *SEASONS])}
-    sums = sums.sort_values(_KEYS, key=lambda column: column.map(lambda value: order.get(value, value)))
+    sums = sums.sort_values(
+        _KEYS, key=lambda column: column.map(lambda value: order.get(value, value))
+    )
+    sums.attrs = {key: data.attrs[key] for key in ("simulated",) if key in data.attrs}
     simulated = " on SIMULATED data" if "simulated" in data.attrs else ""
     title = (
         f"Backtest of {model.name} ({model.methods[method]}){simulated}: {train_years} training "
@@ -186,7 +189,9 @@ def quick_method(model: Model) -> str:
     return "laplace" if model.method == "nuts" else model.method
 
 
-def _plan(calendar: Calendar, train_years: int, test_years: Any, horizons: Any) -> dict[int, list[int]]:
+def _plan(
+    calendar: Calendar, train_years: int, test_years: Any, horizons: Any
+) -> dict[int, list[int]]:
     """The test years to predict from each last training year."""
     steps = sorted({int(each) for each in np.atleast_1d(horizons)})
     if train_years < 1 or not steps or steps[0] < 1:
@@ -232,10 +237,14 @@ def _forecast(
     for year in tested:
         part = expected.isel(time=Calendar.of(expected).years == year)
         for level, season, sums in _score_levels(part, southern, rng):
-            rows.append({"horizon": year - train[1], "level": level, "season": season, "year": year} | sums)
+            rows.append(
+                {"horizon": year - train[1], "level": level, "season": season, "year": year} | sums
+            )
     if not rows:
         raise DataError(f"There are no counts to test against in {tested}.")
-    return xr.Dataset.from_dataframe(pd.DataFrame(rows)).assign_attrs(converged=expected.attrs["converged"])
+    return xr.Dataset.from_dataframe(pd.DataFrame(rows)).assign_attrs(
+        converged=expected.attrs["converged"]
+    )
 
 
 def _score_levels(
@@ -244,6 +253,8 @@ def _score_levels(
     calendar = Calendar.of(expected)
     split = [dim for dim in panel.strata(expected) if expected.sizes[dim] > 1]
     levels = {"cell": (split, "step")} if split else {}
+    if "region" in split and len(split) > 1 and calendar.frequency != "year":
+        levels["region_step"] = (["region"], "step")
     levels |= {f"{dim}_year": ([dim], "total") for dim in ("region", "age") if dim in split}
     levels |= {"national_step": ([], "step")} if calendar.frequency != "year" else {}
     seasons = np.array(SEASONS)[(calendar.middles.month // 3 + 2 * southern) % 4]

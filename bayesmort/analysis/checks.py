@@ -55,7 +55,8 @@ def _statistics(counts: np.ndarray, mean: np.ndarray, counted: np.ndarray) -> pd
             "total deaths": counts.sum(axis=(1, 2)).astype(float),
             "largest step": counts.sum(axis=2).max(axis=1).astype(float),
             "share of zero cells": ((counts == 0) & counted).sum(axis=(1, 2)) / counted.sum(),
-            "dispersion of cells": ((counts - mean) ** 2 / (mean + 1e-9)).sum(axis=(1, 2)) / counted.sum(),
+            "dispersion of cells": ((counts - mean) ** 2 / (mean + 1e-9)).sum(axis=(1, 2))
+            / counted.sum(),
             "dispersion of steps": (by_step**2).mean(axis=1),
             "autocorrelation of steps": lagged / ((by_step**2).sum(axis=1) + 1e-9),
         }

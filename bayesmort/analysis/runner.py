@@ -104,7 +104,9 @@ class Runner:
             return None
         recipe = [_code_digest(), task.work.__qualname__, task.arguments]
         text = json.dumps(recipe, default=self._describe)
-        return Path(self.store).expanduser() / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.nc"
+        return (
+            Path(self.store).expanduser() / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.nc"
+        )
 
     def _describe(self, value: Any) -> Any:
         if isinstance(value, xr.Dataset):
@@ -156,7 +158,8 @@ def _on_processes(tasks: dict[int, Task], workers: int) -> Iterator[tuple[int, O
     try:
         while (waiting or running) and not lost:
             while waiting and len(running) < workers:
-                running[pool.submit(_attempt, tasks[waiting[0]])] = waiting.pop(0)
+                future = pool.submit(_attempt, tasks[waiting[0]])
+                running[future] = waiting.pop(0)
             future = next(as_completed(running))
             yield running[future], future.result()
             del running[future]
@@ -190,7 +193,9 @@ def _on_cluster(tasks: dict[int, Task], client: Any) -> Iterator[tuple[int, Outc
     try:
         import distributed
     except ImportError:
-        raise BayesmortError("A cluster needs Dask: install bayesmort with the extra [dask].") from None
+        raise BayesmortError(
+            "A cluster needs Dask: install bayesmort with the extra [dask]."
+        ) from None
     connection = distributed.Client(client) if isinstance(client, str) else client
     futures = {connection.submit(_attempt, task, pure=False): n for n, task in tasks.items()}
     try:
@@ -219,7 +224,9 @@ def _data_digest(data: xr.Dataset) -> str:
         values = data[name].values
         digest.update(repr((name, data[name].dims, values.shape, values.dtype.str)).encode())
         text = values.dtype.kind in "OUT"
-        digest.update(repr(values.tolist()).encode() if text else np.ascontiguousarray(values).tobytes())
+        digest.update(
+            repr(values.tolist()).encode() if text else np.ascontiguousarray(values).tobytes()
+        )
     return digest.hexdigest()
 
 

@@ -36,7 +36,10 @@ def score(
     half_spread = ordered @ (2 * np.arange(size) + 1 - size) / size**2
     table["crps"] = np.abs(ordered - observed[:, None]).mean(axis=1) - half_spread
     # Breaking ties at random makes the transform uniform for counts too.
-    below, tied = (ordered < observed[:, None]).sum(axis=1), (ordered == observed[:, None]).sum(axis=1)
+    below, tied = (
+        (ordered < observed[:, None]).sum(axis=1),
+        (ordered == observed[:, None]).sum(axis=1),
+    )
     pit = (below + rng.random(len(point)) * (tied + 1)) / (size + 1)
     table |= dict(zip(PIT_COLUMNS, np.eye(PIT_BINS)[(pit * PIT_BINS).astype(int)].T, strict=True))
     return pd.DataFrame(table, dtype=float)
@@ -52,7 +55,9 @@ def summarise(by_year: pd.DataFrame) -> dict[str, float]:
         "bias": 100 * total["error"] / positive,
     }
     for level in COVERAGES:
-        share, lower, upper = _coverage(by_year[f"covered_{level}"].to_numpy(), by_year["n"].to_numpy())
+        share, lower, upper = _coverage(
+            by_year[f"covered_{level}"].to_numpy(), by_year["n"].to_numpy()
+        )
         name = f"coverage_{level}"
         figures |= {name: share, f"{name}_lower": lower, f"{name}_upper": upper}
     return figures | {name: 100 * total[name] / deaths for name in ("interval_score", "crps")}

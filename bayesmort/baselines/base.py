@@ -168,7 +168,13 @@ class Model:
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with other options, given as a mapping or by keyword."""
-        return options.build(type(self), self._options() | {**(changes or {}), **more}, f"Model {self.name}")
+        return options.build(
+            type(self), self._options() | {**(changes or {}), **more}, f"Model {self.name}"
+        )
+
+    def has(self, key: str) -> bool:
+        """Whether `replace` knows this key."""
+        return key in self._options()
 
     def adapt(self, frame: Frame, notes: list[str]) -> Self:
         """The model as it suits the training data, with its choices added to `notes`."""
@@ -208,7 +214,9 @@ class Model:
 
     def summary(self) -> pd.DataFrame:
         """The model's options, or its terms and priors, as a table."""
-        shown = self.spec() | {k: t.attrs.get("source", "a table") for k, t in self.tables().items()}
+        shown = self.spec() | {
+            k: t.attrs.get("source", "a table") for k, t in self.tables().items()
+        }
         hidden = ("kind", "name", "description")
         rows = {k: str(v) for k, v in shown.items() if k not in hidden and v not in ((), None)}
         return pd.Series(rows, name="value").rename_axis("option").reset_index()
@@ -234,7 +242,9 @@ def as_ranges(given: Any) -> tuple[str, ...]:
         each = (each.start, each.stop) if isinstance(each, slice) else each
         return ":".join(map(bound, each)) if isinstance(each, tuple | list) else bound(each)
 
-    return tuple(map(text, given if isinstance(given, tuple | list) else [] if given is None else [given]))
+    return tuple(
+        map(text, given if isinstance(given, tuple | list) else [] if given is None else [given])
+    )
 
 
 @contextmanager

@@ -22,7 +22,9 @@ _KINDS = {
 }
 # Installed, the specifications lie inside the package; in a checkout, beside it.
 _PACKAGE = Path(__file__).parents[1]
-_FOLDER = _PACKAGE / "ready_made" if (_PACKAGE / "ready_made").is_dir() else _PACKAGE.parent / "models"
+_FOLDER = (
+    _PACKAGE / "ready_made" if (_PACKAGE / "ready_made").is_dir() else _PACKAGE.parent / "models"
+)
 
 
 def model_names() -> list[str]:
@@ -30,7 +32,9 @@ def model_names() -> list[str]:
     return sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
 
-def model(source: str | os.PathLike[str] | Model | Iterable[Term] = "default", **options: Any) -> Model:
+def model(
+    source: str | os.PathLike[str] | Model | Iterable[Term] = "default", **options: Any
+) -> Model:
     """Get a model by name, from a TOML file or from terms.
 
     Parameters

@@ -72,8 +72,8 @@ class Regression(Model):
         """A copy with other options.
 
         Besides the model's own options, keys may be "term.option" (such as "temperature.knot" or
-        "shock.prior"), "without" (names of terms) and "adding" (terms). A term is found by its
-        name, which may hold wildcards, or else by its type.
+        "shock_common.prior"), "without" (names of terms) and "adding" (terms). A type, such as
+        "temperature", finds all terms of that type; a name, which may hold wildcards, finds one.
         """
         changes = {**(changes or {}), **more}
         if not any("." in key or key in ("without", "adding") for key in changes):
@@ -88,6 +88,12 @@ class Regression(Model):
             found, change = _find(kept, pattern), {option: changes.pop(key)}
             kept = [_as_term(term.spec() | change) if term in found else term for term in kept]
         return super().replace(changes, terms=kept)
+
+    def has(self, key: str) -> bool:
+        pattern, _, option = key.rpartition(".")
+        if not pattern:
+            return key in ("without", "adding") or super().has(key)
+        return any(option in term.spec() for term in _matching(list(self.terms), pattern))
 
     def adapt(self, frame: Frame, notes: list[str]) -> Self:
         chosen: list[Term] = []
@@ -114,7 +120,9 @@ class Regression(Model):
         has_shock = any(isinstance(term, terms.Shock) for term in chosen)
         if has_shock and frame.width == 1 and frame.past.frequency == "year":
             dispersion = "none"
-            notes.append("Counts are Poisson: in one annual series the shock is all the extra noise.")
+            notes.append(
+                "Counts are Poisson: in one annual series the shock is all the extra noise."
+            )
         if "population" not in frame.training:
             notes.append("No population: the trend has to stand in for growth and ageing.")
         self._check_history(frame, notes)
@@ -131,7 +139,9 @@ class Regression(Model):
             )
             warn(notes[-1], ModelWarning)
         if blind := int((~counted.any(axis=0)).sum()):
-            notes.append(f"{blind} strata have no training counts; their prediction borrows from others.")
+            notes.append(
+                f"{blind} strata have no training counts; their prediction borrows from others."
+            )
             warn(notes[-1], ModelWarning)
 
     def offset(self, frame: Frame) -> np.ndarray:
@@ -167,14 +177,18 @@ class Regression(Model):
 
     def _variables(self) -> list[str]:
         measured = [term for term in self.terms if hasattr(term, "variable")]
-        return [term.variable for term in measured if getattr(term, "course", "seasonal") == "seasonal"]
+        return [
+            term.variable for term in measured if getattr(term, "course", "seasonal") == "seasonal"
+        ]
 
     def estimate(self, frame: Frame, settings: Settings) -> Estimate:
         estimate = regression.estimate(self.problem(frame.training), settings)
         for name in dict.fromkeys(self._variables()):
             lacking = np.isfinite(frame.deaths) & ~np.isfinite(panel.cells(frame.training, name))
             if lacking.any():
-                estimate.notes.append(f"{lacking.sum():,} cells lack {name} and are left out of the fit.")
+                estimate.notes.append(
+                    f"{lacking.sum():,} cells lack {name} and are left out of the fit."
+                )
                 warn(estimate.notes[-1])
         return estimate
 
@@ -244,7 +258,9 @@ class Regression(Model):
 
     def assumptions(self) -> list[str]:
         kinds = {type(term) for term in self.terms}
-        said = ["Without the event, the level, trend and season of the training range would have gone on."]
+        said = [
+            "Without the event, the level, trend and season of the training range would have gone on."
+        ]
         if terms.Shock in kinds:
             said.append("Ordinary flu and heat waves, as large as in training, count as expected.")
         else:
@@ -253,9 +269,13 @@ class Regression(Model):
                 "are far too narrow."
             )
         if terms.Drift in kinds:
-            said.append("The trend may drift. A few years say little about that: it rests on its prior.")
+            said.append(
+                "The trend may drift. A few years say little about that: it rests on its prior."
+            )
         if self.weeks:
-            said.append("Only the chosen weeks are normal, so ordinary winter deaths count as excess.")
+            said.append(
+                "Only the chosen weeks are normal, so ordinary winter deaths count as excess."
+            )
         return said
 
     def spec(self) -> dict[str, Any]:
@@ -292,7 +312,9 @@ def _as_term(given: Any) -> Term:
     if isinstance(given, Term):
         return given
     if not isinstance(given, Mapping) or "type" not in given:
-        raise ModelError(f"A term must come from `bm.terms` or be a table with a `type`: {given!r}.")
+        raise ModelError(
+            f"A term must come from `bm.terms` or be a table with a `type`: {given!r}."
+        )
     settings = dict(given)
     kind = str(settings.pop("type"))
     if kind not in _TERM_TYPES:
@@ -304,9 +326,13 @@ def _several(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given] if given else []
 
 
+def _matching(candidates: list[Term], pattern: str) -> list[Term]:
+    """Terms by name. A bare type, such as "shock", stands for all terms of that type."""
+    return [term for term in candidates if fnmatchcase(term.name, pattern) or term.type == pattern]
+
+
 def _find(candidates: list[Term], pattern: str) -> list[Term]:
-    found = [term for term in candidates if fnmatchcase(term.name, pattern)]
-    found = found or [term for term in candidates if term.type == pattern]
+    found = _matching(candidates, pattern)
     if not found:
         raise ModelError(unknown("term", pattern, [term.name for term in candidates]))
     return found

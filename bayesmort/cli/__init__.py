@@ -11,7 +11,7 @@ from typing import Any
 from bayesmort import __version__
 from bayesmort.errors import BayesmortError
 
-_COMMANDS: tuple[str, ...] = ("check", "download")
+_COMMANDS = ("demo", "check", "fit", "backtest", "sensitivity", "download")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -28,7 +28,8 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    arguments = parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else list(argv)
+    arguments = parser().parse_args(argv, argparse.Namespace(argv=argv))
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 
@@ -32,15 +31,3 @@ def group(trace: Any, name: str) -> xr.Dataset:
     """One group of a trace as a plain Dataset."""
     found = trace[name]
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
-
-
-def smooth_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """Pareto-smoothed importance weights that sum to 1, and the tail index k."""
-    if _is_legacy():
-        smoothed, k = arviz().psislw(log_weights.copy())
-    else:
-        from arviz_stats.base import array_stats
-
-        smoothed, k = array_stats.psislw(-log_weights)  # negates its input, as for LOO
-    weights = np.exp(smoothed - np.max(smoothed))
-    return weights / weights.sum(), float(k)

@@ -24,7 +24,11 @@ class Curvature:
     def factor(self, weights: np.ndarray, prior_precision: np.ndarray) -> "Factor":
         """Factorise the precision for the given cell weights and prior."""
         problem = self.problem
-        split, width, common = problem.local_size, problem.per_area, problem.size - problem.local_size
+        split, width, common = (
+            problem.local_size,
+            problem.per_area,
+            problem.size - problem.local_size,
+        )
         within, between = np.zeros((split, width)), np.zeros((split, common))
         shared = np.zeros((common, common))
         for pair in self._pairs:
@@ -112,7 +116,9 @@ class Factor:
         return (matrices @ values.reshape(*matrices.shape[:2], -1)).reshape(values.shape)
 
     def _common_solve(self, right: np.ndarray, transpose: str) -> np.ndarray:
-        return linalg.solve_triangular(self.common, right, transpose, lower=True, check_finite=False)
+        return linalg.solve_triangular(
+            self.common, right, transpose, lower=True, check_finite=False
+        )
 
 
 def _invert(lower: np.ndarray) -> np.ndarray:

@@ -75,7 +75,9 @@ def diagnose(estimate: Estimate, method: str) -> Diagnostics:
         worst = table["rhat"].fillna(np.inf).idxmax()
         problems.append(f"R-hat of {worst} is {rhat:.3f}, above {RHAT_LIMIT} (raise `draws`)")
     if not min(bulk, tail) >= ESS_LIMIT:
-        problems.append(f"the least ESS is {min(bulk, tail):.0f}, below {ESS_LIMIT} (raise `draws`)")
+        problems.append(
+            f"the least ESS is {min(bulk, tail):.0f}, below {ESS_LIMIT} (raise `draws`)"
+        )
     if divergences:
         problems.append(f"{divergences} divergent transitions (raise `target_accept`)")
     return Diagnostics(method, rhat, bulk, tail, divergences, problems, table)
@@ -93,6 +95,9 @@ def chain_statistics(posterior: xr.Dataset) -> xr.Dataset:
             "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)).min(skipna=False),
         }
     return xr.Dataset(
-        {key: ("variable", [float(worst[name]) for name in names]) for key, worst in figures.items()},
+        {
+            key: ("variable", [float(worst[name]) for name in names])
+            for key, worst in figures.items()
+        },
         {"variable": names},
     )

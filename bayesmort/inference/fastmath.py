@@ -6,7 +6,9 @@ import numpy as np
 from numba import njit
 
 # Sums may be reordered, but infinities and NaN must survive to mark a failed step.
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
+compiled = njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"}
+)
 _exact = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10

@@ -149,7 +149,13 @@ def run_chain(chain: Chain, white: np.ndarray, theta: np.ndarray) -> np.ndarray:
             mean -= chain.weights[link] * departure[chain.later[link]]
         x = mean * chain.pivot[j] / precision + white[j] / math.sqrt(precision)
         departure[j] = x - chain.centre[j]
-        state[0, j], state[1, j], state[2, j], state[3, j], state[4, j] = x, prior, precision, mean, r
+        state[0, j], state[1, j], state[2, j], state[3, j], state[4, j] = (
+            x,
+            prior,
+            precision,
+            mean,
+            r,
+        )
     return state
 
 
@@ -165,7 +171,13 @@ def pull_back(
     log_into(ratio, logs)
     value = 0.0
     for j in range(size):
-        x, prior, precision, mean, r = state[0, j], state[1, j], state[2, j], state[3, j], state[4, j]
+        x, prior, precision, mean, r = (
+            state[0, j],
+            state[1, j],
+            state[2, j],
+            state[3, j],
+            state[4, j],
+        )
         value += (logs[j] - prior * x * x) / 2
         by_x, sd = slope[j] - prior * x, 1 / math.sqrt(precision)
         by_mean = by_x * chain.pivot[j] / precision
@@ -175,7 +187,9 @@ def pull_back(
         by_log_prior = (1 - prior * x * x) / 2
         by_log_prior -= ratio[j] * (by_mean * mean + (by_x * white[j] * sd + 1) / 2)
         by_theta[chain.sd_of[j]] -= 2 * by_log_prior
-        by_rho = (2 * r - chain.spectrum[j]) / (1 + r * (r - chain.spectrum[j])) + 2 * r / (1 - r * r)
+        by_rho = (2 * r - chain.spectrum[j]) / (1 + r * (r - chain.spectrum[j])) + 2 * r / (
+            1 - r * r
+        )
         by_theta[chain.persistence_of[j]] += by_log_prior * by_rho * r * (1 - r)
     return value
 

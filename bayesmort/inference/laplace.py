@@ -154,7 +154,9 @@ def _find_mode(
 
 def _log_mean_variance(problem: Problem, factor: Factor, probes: np.ndarray) -> np.ndarray:
     departures = factor.colour(probes).T
-    total = sum((problem.effect(part) ** 2).sum(0) for part in np.split(departures, len(departures) // 8))
+    total = sum(
+        (problem.effect(part) ** 2).sum(0) for part in np.split(departures, len(departures) // 8)
+    )
     return total / len(departures) * problem.counted
 
 

@@ -23,7 +23,9 @@ def kernel(deaths: np.ndarray, log_mean: np.ndarray, phi: float | np.ndarray) ->
     return deaths * log_mean - mean
 
 
-def score_and_weight(deaths: np.ndarray, mean: np.ndarray, phi: float) -> tuple[np.ndarray, np.ndarray]:
+def score_and_weight(
+    deaths: np.ndarray, mean: np.ndarray, phi: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The slope in the log mean, and the expected negative curvature."""
     damping = 1 / (1 + mean / phi)
     return (deaths - mean) * damping, mean * damping

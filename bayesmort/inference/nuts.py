@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayesmort.inference import compat
 from bayesmort.inference.laplace import Approximation
@@ -42,8 +41,8 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         ["parameters"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=target.size),
     )
-    hierarchical = any(block.hyperpriors for block in problem.blocks)
-    estimate = _run(compiled, settings, tune=400 if hierarchical else 300, accept=0.85 if hierarchical else 0.8)
+    tune, accept = (400, 0.85) if any(block.hyperpriors for block in problem.blocks) else (300, 0.8)
+    estimate = _run_with_care(compiled, settings, tune, accept)
     draws = estimate.posterior["parameters"].values
     estimate.posterior = problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
     return estimate
@@ -54,9 +53,21 @@ def sample_pymc(model: Any, settings: Settings, accept: float = 0.8) -> Estimate
     compat.arviz()
     import nutpie
 
-    estimate = _run(nutpie.compile_pymc_model(model), settings, tune=1000, accept=accept)
+    estimate = _run_with_care(nutpie.compile_pymc_model(model), settings, tune=1000, accept=accept)
     named = [variable.name for variable in model.free_RVs + model.deterministics]
     estimate.posterior = estimate.posterior[named].drop_attrs()
+    return estimate
+
+
+def _run_with_care(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimate:
+    """Sample, and after divergences again with smaller steps, unless the user has set their size."""
+    estimate = _run(compiled, settings, tune, accept)
+    for careful in () if settings.target_accept else (0.97, 0.995):
+        divergences = int(estimate.sample_stats["diverging"].sum())
+        if divergences:
+            note = f"Sampled again with target_accept={careful}, after {divergences} divergences."
+            notes, estimate = [*estimate.notes, note], _run(compiled, settings, tune, careful)
+            estimate.notes = notes
     return estimate
 
 

@@ -31,6 +31,10 @@ def groups(problem: Problem, posterior: xr.Dataset, settings: Settings) -> dict[
     observed = deaths if (deaths % 1).any() else deaths.astype(int)
     return {
         "observed_data": xr.Dataset({"deaths": ("cell", observed)}, {"cell": coords["cell"]}),
-        "log_likelihood": xr.Dataset({"deaths": lazy_variable(log_likelihood, dims, shape, float)}, coords),
-        "posterior_predictive": xr.Dataset({"deaths": lazy_variable(replicate, dims, shape, int)}, coords),
+        "log_likelihood": xr.Dataset(
+            {"deaths": lazy_variable(log_likelihood, dims, shape, float)}, coords
+        ),
+        "posterior_predictive": xr.Dataset(
+            {"deaths": lazy_variable(replicate, dims, shape, int)}, coords
+        ),
     }

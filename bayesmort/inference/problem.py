@@ -99,7 +99,9 @@ class Problem:
         every = np.arange(self.size)
         rho = np.append(expit(theta), 0.0)[self.persistence_of]
         slopes[self.sd_of, every] = -2
-        by_rho = (2 * rho - self.spectrum) / (1 + rho * (rho - self.spectrum)) + 2 * rho / (1 - rho**2)
+        by_rho = (2 * rho - self.spectrum) / (1 + rho * (rho - self.spectrum)) + 2 * rho / (
+            1 - rho**2
+        )
         slopes[self.persistence_of, every] = by_rho * rho * (1 - rho)
         return slopes[:-1]
 

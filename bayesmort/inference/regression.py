@@ -27,7 +27,9 @@ def estimate(problem: Problem, settings: Settings) -> Estimate:
     x = np.empty((settings.chains, settings.draws, problem.size))
     theta = np.empty((settings.chains, settings.draws, len(normal.theta)))
     for chain in range(settings.chains):
-        x[chain], theta[chain] = transport.draw(problem, normal, settings.draws, settings.rng(0, chain))
+        x[chain], theta[chain] = transport.draw(
+            problem, normal, settings.draws, settings.rng(0, chain)
+        )
     result = Estimate(problem.posterior(x, theta))
     if settings.method == "mle":
         best = problem.posterior(normal.centre[None, None], normal.theta[None, None])

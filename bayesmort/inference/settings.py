@@ -25,7 +25,9 @@ class Settings:
             value = getattr(self, name)
             if value is not None:
                 if not isinstance(value, int | np.integer) or value < least:
-                    raise ModelError(f"`{name}` must be a whole number from {least}, not {value!r}.")
+                    raise ModelError(
+                        f"`{name}` must be a whole number from {least}, not {value!r}."
+                    )
                 object.__setattr__(self, name, int(value))
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ModelError(f"`target_accept` must lie between 0 and 1, not {self.target_accept}.")

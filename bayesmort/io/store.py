@@ -83,7 +83,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
     path = Path(path).expanduser()
     if not path.is_file():
         raise StorageError(f"The file {path} does not exist.")
-    foreign = f"{path} is not a bayesmort fit. `bm.load` opens what `fit.save` wrote, such as fit.nc."
+    foreign = (
+        f"{path} is not a bayesmort fit. `bm.load` opens what `fit.save` wrote, such as fit.nc."
+    )
     with path.open("rb") as file:
         if not _HDF5_SIGNATURE.startswith(file.read(8)):
             raise StorageError(foreign)
@@ -110,11 +112,17 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 def _restore(path: Path, record: dict[str, Any]) -> Fit:
     groups = {
-        name: xr.load_dataset(path, engine="h5netcdf", group=name, decode_timedelta=False).drop_encoding()
+        name: xr.load_dataset(
+            path, engine="h5netcdf", group=name, decode_timedelta=False
+        ).drop_encoding()
         for name in record["groups"]
     }
     tables = {name[6:]: group for name, group in groups.items() if name.startswith("model_")}
-    estimate = Estimate(notes=record["notes"], problems=record["problems"], **{name: groups[name] for name in _DATASETS})
+    estimate = Estimate(
+        notes=record["notes"],
+        problems=record["problems"],
+        **{name: groups[name] for name in _DATASETS},
+    )
     model = from_spec(record["model"] | tables)
     return Fit(model, groups["data"], record["train"], Settings(**record["settings"]), estimate)
 

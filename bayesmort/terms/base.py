@@ -69,7 +69,9 @@ class Term:
                 raise Unsuitable(unknown("stratum", dim, frame.strata))
         by = tuple(dim for dim in asked if frame.training.sizes.get(dim, 1) > 1)
         if self.by and not by and self.optional:
-            raise Unsuitable(f"the data are not split by {' or '.join(self.by).replace('*', 'anything')}")
+            raise Unsuitable(
+                f"the data are not split by {' or '.join(self.by).replace('*', 'anything')}"
+            )
         return replace(self, by=by)
 
     def blocks(self, frame: Frame) -> list[Block]:

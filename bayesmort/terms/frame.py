@@ -97,5 +97,7 @@ class Frame:
             deaths = self.target["deaths"]
             place = panel.first_place(self.target, deaths.copy(data=lacking.reshape(deaths.shape)))
             remedy = "" if self.typical else ', predict with covariates="typical"'
-            raise DataError(f"{name} is missing at {place}. Fill it in{remedy} or end the range earlier.")
+            raise DataError(
+                f"{name} is missing at {place}. Fill it in{remedy} or end the range earlier."
+            )
         return np.nan_to_num(values)

@@ -2,7 +2,7 @@
 
 import ast
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,15 @@ class Prior:
                 kind = "a number" if field.name == "mean" else "a positive number"
                 raise ModelError(f"{type(self).__name__}: {field.name} must be {kind}: {value!r}.")
             object.__setattr__(self, field.name, float(value))
+
+    def powered(self, power: float) -> "Prior":
+        """The prior whose density is this one's to a power (for `Gamma`, that of the logarithm)."""
+        name = "sd" if isinstance(self, Normal) else "sigma"
+        spread = getattr(self, name)
+        return replace(
+            self,
+            **{name: spread.powered(power) if isinstance(spread, Prior) else spread / power**0.5},
+        )
 
     def __repr__(self) -> str:
         values = [repr(getattr(self, field.name)).removesuffix(".0") for field in fields(self)]
@@ -114,6 +123,9 @@ class Gamma(Positive):
         # A vague prior's mean is a poor start, so its scale is added.
         return Shape(math.log((self.alpha + 0.5) / self.beta), slope=self.alpha, weight=self.beta)
 
+    def powered(self, power: float) -> "Gamma":
+        return Gamma(self.alpha * power, self.beta * power)
+
     def to_pymc(self, pm: Any, name: str) -> Any:
         return pm.Gamma(name, np.float64(self.alpha), np.float64(self.beta))
 
@@ -169,7 +181,9 @@ def as_prior(given: Any, kind: type[Prior], what: str) -> Any:
         except ModelError as error:
             raise ModelError(f"{what}: {error}") from None
         except (SyntaxError, TypeError, ValueError):
-            raise ModelError(f'{what}: cannot read {given!r}. Write it like "Normal(0, 5)".') from None
+            raise ModelError(
+                f'{what}: cannot read {given!r}. Write it like "Normal(0, 5)".'
+            ) from None
     if not isinstance(prior, kind):
         allowed = " or ".join(name for name, each in _PRIORS.items() if issubclass(each, kind))
         raise ModelError(f"{what} must be {allowed}, not {given!r}.")

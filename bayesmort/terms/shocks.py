@@ -19,6 +19,7 @@ from bayesmort.terms.time import waves
 
 _USUAL_SIZE = Normal(0, LogNormal(0.02, 0.7))
 _MEMORY_DAYS = 30
+_LEAST_DAILY_DEATHS = 300
 _BROAD_AGES = (65, 75, 85)
 # Fitting costs the cube of the number of steps, so longer series get longer steps.
 _MOST_STEPS_SHARED, _MOST_STEPS_GROUPED = 2200, 320
@@ -44,7 +45,7 @@ class Shock(Term):
     skew
         Gives future shocks a lognormal shape with this sigma, keeping their mean and variance.
     daily
-        Use the term for daily data only.
+        Use the term only for daily data with at least 300 deaths a day in all.
     """
 
     type: ClassVar[str] = "shock"
@@ -69,6 +70,8 @@ class Shock(Term):
             raise Unsuitable("the data are not daily")
         if self.daily and frame.width == 1:
             raise Unsuitable("a single series has no cells to share it")
+        if self.daily and np.nansum(frame.deaths, axis=1).mean() < _LEAST_DAILY_DEATHS:
+            raise Unsuitable("count noise would hide it, with so few deaths a day")
         adapted = super().adapt(frame)
         if adapted.by and adapted._groups(frame).size == 1:
             raise Unsuitable("all ages fall into one broad group")
@@ -90,7 +93,9 @@ class Shock(Term):
         names = [
             ages.label(int(lower[broad == i][0]), upper[broad == i][-1]) for i in np.unique(broad)
         ]
-        return Groups(member * len(names) + broad[frame.codes("age")], coords | {"broad_age": names})
+        return Groups(
+            member * len(names) + broad[frame.codes("age")], coords | {"broad_age": names}
+        )
 
     def blocks(self, frame: Frame) -> list[Block]:
         assert isinstance(self.persistence, LogitNormal), "adapt the term first"
@@ -135,7 +140,9 @@ class _ShockBlock(Block):
         # A stationary AR(1) process looks the same backward in time.
         earlier = self._continue(fitted[..., 0], before, sample, rng)[..., ::-1]
         later = self._continue(fitted[..., -1], after, sample, rng)
-        return np.concatenate([earlier, fitted, later], axis=-1)[..., self.steps + before] * self.size
+        return (
+            np.concatenate([earlier, fitted, later], axis=-1)[..., self.steps + before] * self.size
+        )
 
     def _continue(
         self, last: np.ndarray, count: int, sample: Sample, rng: np.random.Generator

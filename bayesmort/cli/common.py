@@ -1,0 +1,149 @@
+"""Arguments and output that several commands share."""
+
+import argparse
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesmort.errors import StorageError
+from bayesmort.io.atomic import atomic
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesmort.baselines.base import Model
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def command(
+    commands: Any, name: str, summary: str, run: Callable[..., Any]
+) -> argparse.ArgumentParser:
+    """Register a command."""
+    parser = commands.add_parser(
+        name, help=summary, description=summary[0].upper() + summary[1:] + "."
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_model_arguments(parser: argparse.ArgumentParser, method: str) -> None:
+    """Add the choice of model and method."""
+    add = parser.add_argument_group("the model").add_argument
+    add(
+        "--model",
+        default="default",
+        metavar="NAME",
+        help=(
+            "a TOML file, or default, negative-binomial, life-table, state-factor, linear-trend, mean, "
+            "cohort-constant, cohort-exponential, karlinsky-kobak or serfling"
+        ),
+    )
+    add(
+        "--set",
+        metavar="KEY=VALUE",
+        type=setting,
+        action="append",
+        default=[],
+        help="change an option of the model, such as temperature.knot=16; may be repeated",
+    )
+    add(
+        "--exclude",
+        metavar="A:B",
+        action="append",
+        default=[],
+        help="leave a range out of training",
+    )
+    add("--method", choices=("nuts", "laplace", "mle", "classical"), help=f"default: {method}")
+    add(
+        "--typical",
+        action="store_true",
+        help="predict with the season's typical covariates, not the observed ones",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--quiet", action="store_true", help="show no progress bar")
+
+
+def add_running_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the choice of where many fits run."""
+    add = parser.add_argument_group("running").add_argument
+    add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    add(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        help="write results here; a killed run resumes from DIR/store",
+    )
+
+
+def running(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments that `bm.backtest` and `bm.sensitivity` share."""
+    return {
+        "method": arguments.method,
+        "covariates": "typical" if arguments.typical else "observed",
+        "seed": arguments.seed,
+        "workers": arguments.workers,
+        "client": arguments.scheduler,
+        "store": arguments.out and writable(arguments.out) / "store",
+        "progress": not arguments.quiet,
+    }
+
+
+def model(arguments: argparse.Namespace) -> "Model":
+    """The model that the arguments name."""
+    from bayesmort.baselines import catalogue
+
+    found = catalogue.model(arguments.model, **dict(arguments.set))
+    return found.replace(exclude=(*found.exclude, *arguments.exclude))
+
+
+def setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is read as TOML if it can be, and else as text."""
+    key, equals, given = text.partition("=")
+    if not key or not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} must have the form KEY=VALUE")
+    return key.strip(), value(given)
+
+
+def value(text: str) -> Any:
+    """A number, list or truth value, or else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def writable(folder: Path) -> Path:
+    """Create the output folder before the work starts, not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot use {folder} as a folder: {error.strerror}. Choose another."
+        ) from None
+    return folder
+
+
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
+    """Write a table in which no text can be taken for a spreadsheet formula."""
+
+    def defuse(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    with atomic(path) as draft:
+        table.map(defuse).rename(columns=defuse).to_csv(draft, index=False, float_format="%.10g")
+
+
+def write_plot(plot: Callable[..., Any], result: Any, path: Path) -> None:
+    """Draw a plot into a PNG file, with no screen."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    import matplotlib.pyplot as plt
+
+    figure = plot(result).figure
+    with atomic(path) as draft:
+        figure.savefig(draft, format="png", dpi=170)
+    plt.close(figure)

@@ -1,0 +1,119 @@
+"""`bayesmort demo`: two examples that need no files and no network."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from bayesmort.cli import common
+
+
+def add(commands: Any) -> None:
+    """Register the command."""
+    parser = common.command(commands, "demo", "run an example offline", run)
+    add = parser.add_argument
+    add(
+        "example",
+        nargs="?",
+        default="simulated",
+        choices=("simulated", "germany"),
+        help="a simulated epidemic with known truth (default), or Germany's annual deaths under several baselines",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--out", metavar="DIR", type=Path, help="also write the results here")
+    add("--quiet", action="store_true", help="show no progress bar")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the chosen example."""
+    out = arguments.out and common.writable(arguments.out)
+    (_germany if arguments.example == "germany" else _simulated)(
+        arguments.seed, out, not arguments.quiet
+    )
+
+
+def _simulated(seed: int, out: Path | None, progress: bool) -> None:
+    import bayesmort as bm
+    from bayesmort.cli import fit as results
+    from bayesmort.report import wording
+
+    print(
+        "SIMULATED data: 8 regions × 4 ages × 2 sexes by month, with shocks that the regions share"
+    )
+    print(
+        "and an epidemic planted from 2020-10 to 2021-03. The model trains on 2015 to 2019.\n",
+        flush=True,
+    )
+    data = bm.simulate(seed=seed)
+    fit = bm.model("default").fit(data, "2015:2019", seed=seed, progress=progress)
+    expected = fit.predict("2020:2021")
+    epidemic = {"2020-10 to 2021-03": "2020-10:2021-03"}
+    planted = data["planted"].sum(["time", "age", "sex"]).values
+    print(fit.diagnostics(), "\n\nExcess deaths in the SIMULATED epidemic, with 95% intervals:")
+    regions, total = bm.excess(expected, "region", epidemic), bm.excess(expected, period=epidemic)
+    estimates = [*wording.compact(regions)["excess"], *wording.compact(total)["excess"]]
+    bounds = [
+        *regions[["excess_lower", "excess_upper"]].values,
+        *total[["excess_lower", "excess_upper"]].values,
+    ]
+    print(f"  {'':14}{'estimate':>28}{'truth':>10}  inside")
+    for name, estimate, truth, (lower, upper) in zip(
+        [*regions["region"], "All regions"],
+        estimates,
+        [*planted, planted.sum()],
+        bounds,
+        strict=True,
+    ):
+        print(
+            f"  {name:14}{estimate:>28}{truth:>10,}  {'yes' if lower <= truth <= upper else 'no'}"
+        )
+    if out:
+        results.write(
+            fit,
+            expected,
+            bm.excess(expected, period="year"),
+            out,
+            f"bayesmort demo --seed {seed} --out DIR",
+        )
+
+
+def _germany(seed: int, out: Path | None, progress: bool) -> None:
+    import bayesmort as bm
+    from bayesmort.report import wording
+
+    table = bm.datasets.load("germany_annual")
+    data = bm.read(table)
+    baselines = {
+        "mean of 4 years (Eurostat)": (bm.model("mean"), 4),
+        "mean of 5 years (OECD)": (bm.model("mean"), 5),
+        "line through 5 years": (bm.model("linear-trend"), 5),
+        "line through 7 years": (bm.model("linear-trend"), 7),
+        "line through 10 years": (bm.model("linear-trend"), 10),
+        "default on 5 years": (bm.model("default"), 5),
+        "default on 10 years": (bm.model("default"), 10),
+    }
+    fits, backtests = {}, {}
+    for name, (model, years) in baselines.items():
+        fits[name] = model.fit(data, (2020 - years, 2019), seed=seed, progress=progress)
+        backtests[name] = bm.backtest(
+            model, data, years, "2010:2019", horizons=1, seed=seed, workers=1, progress=False
+        )
+    result = bm.compare(fits, "2020:2021", backtests=backtests)
+    shown = wording.compact(result.drop(columns=["method", "converged", "period"])).drop(
+        columns=["observed", "expected"]
+    )
+    shown["past error"] = result["backtest_mape"].map("{:.1f}%".format)
+    shown["past bias"] = result["backtest_bias"].map("{:+.1f}%".format)
+    print(
+        f"Germany, 2020 and 2021: {result['observed'][0]:,.0f} deaths. Excess with 95% intervals:\n"
+    )
+    print(shown.to_string(index=False))
+    print(
+        "\nPast error and bias are those of one-year forecasts for 2010 to 2019. Annual totals hide"
+    )
+    print("ageing, which models by age take into account.\n\nSource:", table.attrs["source"])
+    if out:
+        common.write_csv(result, out / "comparison.csv")
+        common.write_plot(
+            lambda each: bm.plots.forest(each, "excess"), result, out / "comparison.png"
+        )
+        print(f"\nWrote comparison.csv and comparison.png to {out}")

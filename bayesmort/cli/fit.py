@@ -1,0 +1,129 @@
+"""`bayesmort fit`: from a table of deaths to excess deaths."""
+
+import argparse
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesmort.cli import common, reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from bayesmort.fit import Fit
+
+
+def add(commands: Any) -> None:
+    """Register the command."""
+    parser = common.command(commands, "fit", "fit a model and estimate excess deaths", run)
+    add = parser.add_argument
+    add("--train", required=True, metavar="A:B", help="the normal years, such as 2015:2019")
+    add(
+        "--predict",
+        required=True,
+        metavar="C:D",
+        help="the range to judge, such as 2020-01:2021-07",
+    )
+    add(
+        "--out",
+        required=True,
+        metavar="DIR",
+        type=Path,
+        help="gets fit.nc, expected.nc, excess.csv and report.html",
+    )
+    add(
+        "--by",
+        metavar="STRATUM",
+        action="append",
+        default=[],
+        help="rows of excess.csv, such as region; may be repeated",
+    )
+    add(
+        "--period",
+        default="year",
+        help="step, month, quarter, year (default), pandemic_year, flu_season or total",
+    )
+    add("--interval", type=float, default=0.95, metavar="P", help="default: 0.95")
+    add("--draws", type=int, metavar="N", help="draws in each of four chains")
+    add("--target-accept", type=float, metavar="P", help="raise it toward 1 against divergences")
+    common.add_model_arguments(parser, "the model's own")
+    reading.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Fit, predict, write and print."""
+    from bayesmort.analysis.excess import excess
+    from bayesmort.analysis.totals import tails
+    from bayesmort.analysis.windows import windows
+    from bayesmort.data import panel
+    from bayesmort.data.periods import Calendar
+    from bayesmort.data.ranges import select
+
+    model, data = common.model(arguments), reading.read(arguments)
+    # Mistakes should show before the sampling, not after it.
+    calendar = Calendar.of(data)
+    target = calendar[select(calendar, arguments.predict, "predicted range")]
+    by = panel.check_strata(
+        data, [name.strip() for each in arguments.by for name in each.split(",")]
+    )
+    windows(target, arguments.period)
+    tails(arguments.interval)
+    out = common.writable(arguments.out)
+    fit = model.fit(
+        data,
+        arguments.train,
+        method=arguments.method,
+        seed=arguments.seed,
+        draws=arguments.draws,
+        target_accept=arguments.target_accept,
+        progress=not arguments.quiet,
+    )
+    expected = fit.predict(target.span, covariates="typical" if arguments.typical else "observed")
+    table = excess(expected, by, arguments.period, interval=arguments.interval)
+    show(fit, expected, table)
+    write(fit, expected, table, out, shlex.join(["bayesmort", *arguments.argv]))
+
+
+def show(fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame") -> None:
+    """Print what was fitted, the table and the headline."""
+    import textwrap
+
+    from bayesmort import display
+    from bayesmort.analysis.excess import excess_table
+    from bayesmort.analysis.totals import totals
+    from bayesmort.report import wording
+
+    total = excess_table(totals(expected, quiet=True), table.attrs["interval"])
+    print(display.as_text(fit.title, [fit.diagnostics().verdict, *fit.notes]), end="\n\n")
+    if len(table) <= 60:
+        print(wording.compact(table).to_string(index=False), end="\n\n")
+    for line in [
+        *wording.alerts(fit),
+        wording.headline(total),
+        *wording.caveats(fit, expected, total),
+    ]:
+        print(textwrap.fill(line, 100))
+
+
+def write(
+    fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame", out: Path, command: str
+) -> None:
+    """Write the four result files."""
+    from bayesmort.io.store import save_prediction
+    from bayesmort.report import write_report
+
+    fit.save(out / "fit.nc")
+    save_prediction(expected, out / "expected.nc")
+    about = {
+        key: expected.attrs[key]
+        for key in ("model", "method", "converged", "covariates", "simulated")
+        if key in expected.attrs
+    }
+    common.write_csv(
+        table.assign(**{k: v for k, v in about.items() if k not in table}), out / "excess.csv"
+    )
+    write_report(
+        fit, expected, out / "report.html", interval=table.attrs["interval"], command=command
+    )
+    print(f"\nWrote fit.nc, expected.nc, excess.csv and report.html to {out}")

@@ -1,0 +1,102 @@
+"""`bayesmort sensitivity`: excess deaths under many specifications."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from bayesmort.cli import common, reading
+from bayesmort.errors import ModelError, unknown
+from bayesmort.io.atomic import atomic
+
+
+def add(commands: Any) -> None:
+    """Register the command."""
+    parser = common.command(
+        commands, "sensitivity", "see how far the analyst's choices move the result", run
+    )
+    add = parser.add_argument
+    add("--predict", required=True, metavar="C:D", help="the range to judge, such as 2020:2021")
+    add("--train", metavar="A:B", help="the base training range, unless train is varied")
+    add(
+        "--vary",
+        metavar="KEY=A,B",
+        type=_values,
+        action="append",
+        default=[],
+        help="a choice and its values, such as train=2015:2019,2010:2019; may be repeated",
+    )
+    add(
+        "--grid", metavar="FILE", type=Path, help="a TOML file whose table [vary] lists the choices"
+    )
+    add("--one-at-a-time", action="store_true", help="change one choice from the base at a time")
+    common.add_model_arguments(parser, "laplace in place of nuts")
+    common.add_running_arguments(parser)
+    reading.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Print the range of estimates and what drives it, and write the table and the curve."""
+    import bayesmort as bm
+
+    vary = (read_grid(arguments.grid) if arguments.grid else {}) | dict(arguments.vary)
+    result = bm.sensitivity(
+        common.model(arguments),
+        reading.read(arguments),
+        arguments.train,
+        arguments.predict,
+        vary,
+        one_at_a_time=arguments.one_at_a_time,
+        **common.running(arguments),
+    )
+    table = result.drop_dims("choice").to_dataframe()
+    table = table[[*vary, *table.columns.drop(list(vary))]]
+    good = table.query("status == 'ok'")["excess"]
+    print(
+        f"{len(table)} specifications{' on SIMULATED data' * ('simulated' in result.attrs)}, {table['resumed'].sum()} of them from the store."
+    )
+    for _, row in table.query("status != 'ok'").iterrows():
+        print(f"{row['status'].upper()}: {', '.join(row[list(vary)])}. {row['message']}")
+    print(
+        f"Excess deaths in {result.attrs['predict']}: median {good.median():,.0f}, from {good.min():,.0f} to {good.max():,.0f}."
+    )
+    print("Share of the spread:")
+    for choice, share in result["spread_share"].to_series().sort_values(ascending=False).items():
+        print(f"  {share:4.0%}  {choice}")
+    if arguments.out:
+        with atomic(arguments.out / "sensitivity.nc") as draft:
+            result.to_netcdf(draft, engine="h5netcdf")
+        marks = {key: result.attrs[key] for key in ("simulated",) if key in result.attrs}
+        common.write_csv(table.assign(**marks), arguments.out / "specifications.csv")
+        common.write_plot(bm.plots.specification_curve, result, arguments.out / "curve.png")
+        print(f"\nWrote sensitivity.nc, specifications.csv and curve.png to {arguments.out}")
+
+
+def read_grid(path: Path) -> dict[str, Any]:
+    """The choices in a TOML file."""
+    from bayesmort.baselines.catalogue import read_toml
+
+    tables = read_toml(path)
+    for key in tables:
+        if key != "vary":
+            raise ModelError(f"{path}: " + unknown("key", key, ["vary"]))
+    if not isinstance(tables.get("vary"), dict):
+        raise ModelError(
+            f'{path} needs a table [vary], with lines such as "temperature.knot" = [16, 18].'
+        )
+    return tables["vary"]
+
+
+def _values(text: str) -> tuple[str, list[Any]]:
+    key, equals, given = text.partition("=")
+    if not key or not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} must have the form KEY=A,B")
+    values, depth = [""], 0
+    # Commas inside brackets belong to a prior or a list.
+    for piece in re.split(r"([,()\[\]])", given):
+        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        if piece == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += piece
+    return key.strip(), [common.value(each) for each in values]

@@ -1,0 +1,20 @@
+"""Matplotlib plots. Each takes `ax` and returns the axes that it drew on."""
+
+from bayesmort.plots.intervals import forest, rate_ratios, state_factors
+from bayesmort.plots.relations import association, history, temperature_curve
+from bayesmort.plots.series import cumulative_excess, heat_map, observed_expected
+from bayesmort.plots.validation import calibration, specification_curve
+
+__all__ = [
+    "association",
+    "calibration",
+    "cumulative_excess",
+    "forest",
+    "heat_map",
+    "history",
+    "observed_expected",
+    "rate_ratios",
+    "specification_curve",
+    "state_factors",
+    "temperature_curve",
+]

@@ -1,0 +1,120 @@
+"""Plots over time."""
+
+from typing import Any
+
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bayesmort.analysis.totals import tails, totals
+from bayesmort.data.periods import Calendar
+from bayesmort.errors import DataError
+from bayesmort.plots import style
+
+
+def observed_expected(
+    expected: xr.Dataset, *, ax: Axes | None = None, interval: float = 0.95
+) -> Axes:
+    """Observed deaths against the expected ones, summed over all strata.
+
+    Parameters
+    ----------
+    expected
+        A prediction. Plot one region with ``expected.sel(region=["Bayern"])``.
+    ax
+        The axes to draw on.
+    interval
+        The outer band; the inner one holds 50%.
+    """
+    ax, summed, calendar = (
+        style.axes(ax),
+        totals(expected, period="step", quiet=True),
+        Calendar.of(expected),
+    )
+    bands = _bands(ax, calendar, summed["draws"].values, summed["point"].values, interval)
+    few = len(calendar) <= 60
+    (seen,) = ax.plot(
+        calendar.starts, summed["observed"], "o-" if few else "-", color="black", ms=3, lw=1
+    )
+    style.legend(
+        ax, [seen, *bands], ["Observed", "Expected", "50% interval", f"{interval:.0%} interval"]
+    )
+    ax.set_ylabel(f"Deaths per {calendar.frequency}")
+    return style.stamp(ax, expected.attrs)
+
+
+def cumulative_excess(
+    expected: xr.Dataset, *, ax: Axes | None = None, interval: float = 0.95
+) -> Axes:
+    """Excess deaths added up from the start of the prediction; arguments as in `observed_expected`."""
+    ax, summed = style.axes(ax), totals(expected, period="step", quiet=True).fillna(0)
+    observed = summed["observed"].values
+    draws, point = ((observed - summed[name].values).cumsum(axis=-1) for name in ("draws", "point"))
+    bands = _bands(ax, Calendar.of(expected), draws, point, interval)
+    ax.axhline(0, color=style.GREY, lw=0.8)
+    style.legend(ax, bands, ["Estimate", "50% interval", f"{interval:.0%} interval"])
+    ax.set_ylabel("Cumulative excess deaths")
+    return style.stamp(ax, expected.attrs)
+
+
+def heat_map(
+    expected: xr.Dataset, by: str = "region", period: str = "step", *, ax: Axes | None = None
+) -> Axes:
+    """Excess in percent of expected, by a stratum and period. Grey cells have no count.
+
+    Parameters
+    ----------
+    expected
+        A prediction.
+    by, period
+        The rows and the columns, as in `bm.excess`.
+    ax
+        The axes to draw on.
+    """
+    if not isinstance(by, str):
+        raise DataError("A heat map has one stratum as its rows.")
+    summed = totals(expected, by, period, quiet=True)
+    if by != "age":
+        summed = summed.sortby(
+            summed["observed"].sum("period") / summed["point"].sum("period"), ascending=False
+        )
+    percent = (100 * (summed["observed"] / summed["point"].where(summed["point"] > 0) - 1)).values.T
+    ax = style.axes(ax, style.rows_height(len(percent)) + 0.3)
+    limit = max(float(np.nanquantile(np.abs(percent), 0.98)), 1.0)
+    ax.set_facecolor("#BBBBBB")
+    image = ax.imshow(
+        percent, aspect="auto", cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="none"
+    )
+    style.label_rows(ax, list(summed[by].values))
+    columns = range(0, percent.shape[1], -(-percent.shape[1] // 8))
+    labels = [style.plain(summed["period"].values[column]) for column in columns]
+    ax.set_xticks(columns, labels, rotation=30, ha="right", fontsize="small")
+    ax.figure.colorbar(
+        image, ax=ax, label=style.MEASURES["p_score"], extend="both", pad=0.02, aspect=30
+    )
+    return style.stamp(ax, expected.attrs)
+
+
+def _bands(
+    ax: Axes, calendar: Calendar, draws: np.ndarray, point: np.ndarray, interval: float
+) -> list[Any]:
+    when, bands = calendar.starts, []
+    for width, alpha in ((0.5, 0.3), (interval, 0.17)):
+        lower, upper = np.quantile(draws, tails(width), axis=0)
+        if len(when) == 1:  # a band needs some width
+            half = pd.Timedelta(days=calendar.days[0] / 4)
+            when = pd.DatetimeIndex([when[0] - half, when[0] + half])
+        bands.append(ax.fill_between(when, lower, upper, color=style.BLUE, alpha=alpha, lw=0))
+    (line,) = ax.plot(when, np.broadcast_to(point, len(when)), color=style.BLUE, lw=1.5)
+    if calendar.frequency == "year":
+        locator: Any = mdates.YearLocator(max(1, len(calendar) // 8))
+    else:
+        locator = mdates.AutoDateLocator(minticks=3, maxticks=9)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(
+        mdates.ConciseDateFormatter(locator, show_offset=len(set(calendar.years)) == 1)
+    )
+    style.thousands(ax.yaxis)
+    return [line, *bands]

@@ -1,0 +1,112 @@
+"""The look that all plots share."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+# The palette of Okabe and Ito, which stays distinct under colour blindness.
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
+COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = "osD^vPX*<>"
+MEASURES = {
+    "excess": "Excess deaths",
+    "p_score": "Excess, % of expected deaths",
+    "per_100k": "Excess deaths per 100,000",
+    "share": "Excess, % of all deaths",
+    "expected": "Expected deaths",
+    "difference": "Difference in excess deaths",
+}
+WIDTH = 7.0
+_MOST_LABELS = 50
+
+
+def axes(ax: Axes | None, height: float = 3.6) -> Axes:
+    """The given axes or new ones, without the top and right frame."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(WIDTH, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def rows_height(rows: int, lines: int = 1) -> float:
+    """A figure height that suits a number of labelled rows."""
+    return min(1.4 + rows * (0.14 + 0.09 * lines), 10.0)
+
+
+def plain(text: object, width: int = 30) -> str:
+    """A user's text, wrapped to two lines and kept from being read as mathematics."""
+    lines = textwrap.wrap(str(text), width) or [""]
+    if len(lines) > 2:  # long names tend to differ at their ends
+        lines = [lines[0] + "…", "…" + str(text)[-width:]]
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def label_rows(ax: Axes, labels: Sequence[object]) -> None:
+    """Name rows from the top down; of very many, every nth and the last."""
+    every = math.ceil(len(labels) / _MOST_LABELS)
+    shown = sorted({*range(0, len(labels) - every, every), len(labels) - 1})
+    size = "x-small" if len(shown) > 25 else "small"
+    ax.set_yticks(shown, [plain(labels[row]) for row in shown], fontsize=size)
+    ax.set_ylim(
+        len(labels) - 0.5 + 0.01 * len(labels) * (every > 1),
+        -0.5 - 0.01 * len(labels) * (every > 1),
+    )
+    ax.tick_params(axis="y", length=2 * (every > 1))
+    if every > 1:
+        ax.set_ylabel(f"{len(labels)} rows, one in {every} named")
+
+
+def thousands(axis: Any) -> None:
+    """Write ticks in full, with separators."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}".replace("-", "−")))
+
+
+def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], columns: int = 4) -> None:
+    """A legend above the axes, where it hides nothing."""
+    texts = [plain(label) for label in labels]
+    columns = min(columns, max(1, 70 // (max(len(text) for text in texts) + 6)))
+    box = ax.legend(
+        handles,
+        [" "] * len(texts),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        borderaxespad=0.2,
+    )
+    # Set afterwards, because a legend skips labels that begin with an underscore.
+    for entry, text in zip(box.get_texts(), texts, strict=True):
+        entry.set_text(text)
+
+
+def stamp(ax: Axes, attrs: Mapping[Any, Any]) -> Axes:
+    """Mark simulated data, unconverged fits and approximate draws on the plot itself."""
+    marks = [
+        text
+        for text, applies in (
+            ("SIMULATED DATA", "simulated" in attrs),
+            ("DID NOT CONVERGE", attrs.get("converged") == "no"),
+            ("approximate", attrs.get("approximate") == "yes"),
+        )
+        if applies
+    ]
+    if marks:
+        colour = GREY if marks == ["approximate"] else VERMILION
+        ax.text(
+            1.01,
+            0.5,
+            ", ".join(marks),
+            transform=ax.transAxes,
+            rotation=270,
+            va="center",
+            color=colour,
+            fontsize="small",
+        )
+    return ax
