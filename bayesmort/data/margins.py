@@ -5,13 +5,14 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import xarray as xr
 
-from bayesmort.data import regions
 from bayesmort.data.spelling import TOTAL, UNKNOWN
-from bayesmort.data.summing import counts_in, summed
+from bayesmort.data.summing import COUNTS, counts_in, summed
 
 TIME_DIMS = ("time", "date")
 # Below this share of all counts, a difference is recorded without a warning.
 NEGLIGIBLE = 0.001
+# Above this share, what the parts lack is more likely a missing part than unknown deaths.
+_MUCH = 0.05
 REDISTRIBUTE = "redistribute=True (--redistribute)"
 
 
@@ -22,30 +23,12 @@ def with_both_sexes(data: xr.Dataset, note: Callable[..., None]) -> xr.Dataset:
         return data
     (given,), (other,) = labels - {TOTAL}, {"female", "male"} - labels
     data = data.reindex(sex=["female", "male", TOTAL])
-    for name in counts_in(data):
-        data[name].loc[{"sex": other}] = data[name].sel(sex=TOTAL) - data[name].sel(sex=given)
+    for name, values in data.data_vars.items():
+        if name != "suppressed_below":
+            part = values.sel(sex=given) if name in COUNTS else 0
+            values.loc[{"sex": other}] = values.sel(sex=TOTAL) - part
     note(f"The file has the total and sex {given} only; sex {other} is their difference.")
     return data
-
-
-def with_total_named(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
-    """Recognise a total that goes by another name, such as a country among its states."""
-    labels = [str(label) for label in data[dim].values]
-    if TOTAL in labels or len(labels) < 2:
-        return data
-    whole = regions.enclosing_country(labels) if dim == "region" else None
-    if whole is None and len(labels) > 2 and counts_in(data):
-        counts = data[counts_in(data)[0]]
-        largest = labels[int(counts.sum(set(counts.dims) - {dim}).values.argmax())]
-        candidate = counts.sel({dim: largest}).values
-        rest = counts.drop_sel({dim: largest}).sum(dim).values
-        telling = candidate >= 10
-        close = abs(candidate - rest)[telling] <= 0.5 + NEGLIGIBLE * candidate[telling]
-        whole = largest if telling.sum() >= 3 and close.mean() >= 0.8 else None
-    if whole is None:
-        return data
-    note(f"The {dim} {whole} is taken as the total of the others.")
-    return data.assign_coords({dim: [TOTAL if label == whole else label for label in labels]})
 
 
 def totals_only(data: xr.Dataset, dim: str) -> xr.Dataset:
@@ -88,10 +71,14 @@ def parts_only(
     if (count := float(_once(spread).sum() - _once(parts[name]).sum())) >= 0.5:
         found = f"{count:,.0f} {what} ({count / everyone:.2%}) are of unknown {dim}"
         if redistribute:
-            note(f"{found} and were spread in proportion to the known ones.")
+            note(
+                f"{found} and were spread in proportion to the known ones.",
+                loud=count > _MUCH * everyone,
+            )
         else:
             note(
-                f"{found} and are left out. Spread them with {REDISTRIBUTE}.",
+                f"{found} and are left out. Spread them with {REDISTRIBUTE}, or read the totals "
+                f"with {_select_total(dim)}.",
                 loud=count > NEGLIGIBLE * everyone,
             )
     lost = _once(data[name]) - _once(spread)
@@ -99,10 +86,14 @@ def parts_only(
         note(
             f"{count:,.0f} {what} ({count / everyone:.2%}){_when(lost)} are only in the total "
             f"over {dim}, whose parts are missing there. To keep them, read the totals with "
-            f'select={{"{dim}": "total"}} (--select {dim}=total).',
+            f"{_select_total(dim)}.",
             loud=count > NEGLIGIBLE * everyone,
         )
     return parts.assign({name: spread}) if redistribute else parts
+
+
+def _select_total(dim: str) -> str:
+    return f'select={{"{dim}": "total"}} (--select {dim}=total)'
 
 
 def _parts(data: xr.Dataset, dim: str) -> xr.Dataset:

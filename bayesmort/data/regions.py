@@ -90,6 +90,8 @@ def matches(label: str, among: Iterable[str]) -> list[str]:
 def enclosing_country(labels: Iterable[str]) -> str | None:
     """The one country's name that stands among names of smaller regions, if there is one."""
     labels = list(labels)
+    if world := [label for label in labels if plain(label) == "world"]:
+        return world[0]
     states = [label for label in labels if not label.isdigit() and german_state(label)]
     rest = [label for label in labels if label not in states]
     if len(rest) == 1 and country(rest[0]) == "DEU" and not all(map(country, labels)):

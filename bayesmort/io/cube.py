@@ -10,14 +10,14 @@ from bayesmort.data import age_labels, margins, spelling
 from bayesmort.data.age_overlaps import without_overlaps
 from bayesmort.data.periods import Calendar
 from bayesmort.data.spelling import TOTAL
+from bayesmort.data.subtotals import with_total_named, without_subtotals
 from bayesmort.data.summing import COUNTS, counts_in
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.io.options import mapping
 from bayesmort.io.records import UNDATED_MARK, Records
 from bayesmort.io.table import Table, distinct
+from bayesmort.io.trimming import HAS_ROW, trimmed
 from bayesmort.io.unpacking import check_cells
-
-_HAS_ROW = "has row"
 
 
 def cube(table: Table, records: Records) -> xr.Dataset:
@@ -30,8 +30,8 @@ def cube(table: Table, records: Records) -> xr.Dataset:
     if records.frequency:
         data = _on_full_calendar(_dated(data, table, records.frequency), table, records.frequency)
     if "deaths" in data:
-        data = _with_lean_covariates(_without_empty_regions(data, table))
-    return data.drop_vars(_HAS_ROW)
+        data = trimmed(data, table)
+    return data.drop_vars(HAS_ROW)
 
 
 def _placed(table: Table, records: Records) -> xr.Dataset:
@@ -48,7 +48,7 @@ def _placed(table: Table, records: Records) -> xr.Dataset:
     filled = np.any([~np.isnan(column) for column in records.values.values()], axis=0)
     _check_for_doubles(table, records, np.where(filled, cells, -1 - np.arange(len(cells))))
     variables = {}
-    for name, column in {**records.values, _HAS_ROW: np.ones(len(cells))}.items():
+    for name, column in {**records.values, HAS_ROW: np.ones(len(cells))}.items():
         if name in COUNTS and (wrong := (column < 0) | np.isinf(column)).any():
             raise table.fault(wrong, name, "is not a possible count. Correct it or leave it empty.")
         grid = np.full(math.prod(shape), 0.0 if table.absent_is_zero else np.nan)
@@ -91,7 +91,7 @@ def _check_for_doubles(table: Table, records: Records, cells: np.ndarray) -> Non
 
 def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]]) -> xr.Dataset:
     data = margins.with_both_sexes(data, table.note)
-    strata = [str(dim) for dim in data[_HAS_ROW].dims if dim not in margins.TIME_DIMS]
+    strata = [str(dim) for dim in data[HAS_ROW].dims if dim not in margins.TIME_DIMS]
     whole = [key for key, wanted in waiting.items() if _asks_for_total(key, wanted)]
     for key in waiting.keys() - whole:
         if key not in strata:
@@ -101,7 +101,8 @@ def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]])
         data = without_overlaps(data, table.note)
     for dim in strata:
         if dim not in ("age", "sex"):
-            data = margins.with_total_named(data, dim, table.note)
+            data = with_total_named(data, dim, table.note)
+            data = without_subtotals(data, dim, table.note)
         if dim in whole:
             data = margins.totals_only(data, dim)
     for dim in strata:
@@ -136,7 +137,9 @@ def _dated(data: xr.Dataset, table: Table, frequency: str) -> xr.Dataset:
         return data
     years = Calendar(data.indexes["time"], frequency).years
     counts, left, worst = data[name].values.copy(), count, (0.0, 0)
-    for year, extra in zip(undated["time"].dt.year.values, undated[name].fillna(0).values):  # noqa: B905
+    for year, extra in zip(
+        undated["time"].dt.year.values, undated[name].fillna(0).values, strict=True
+    ):
         known = np.nansum(counts[years == year], axis=0)
         worst = max(worst, (float(extra.sum() / max(extra.sum() + known.sum(), 1)), int(year)))
         if table.options.redistribute:
@@ -158,38 +161,11 @@ def _dated(data: xr.Dataset, table: Table, frequency: str) -> xr.Dataset:
 
 def _on_full_calendar(data: xr.Dataset, table: Table, frequency: str) -> xr.Dataset:
     filled = np.zeros(data.sizes["time"], dtype=bool)
-    for values in data.drop_vars(_HAS_ROW).data_vars.values():
+    for values in data.drop_vars(HAS_ROW).data_vars.values():
         filled |= values.notnull().values.reshape(len(filled), -1).any(axis=1)
     if not filled.any():
         raise DataError(f"{table.source} holds no values for this selection. Choose another.")
     first, last = data.indexes["time"][filled][[0, -1]]
     calendar = Calendar.spanning(first, last, frequency)
-    check_cells(len(calendar) * data[_HAS_ROW].size / data.sizes["time"], table.source)
+    check_cells(len(calendar) * data[HAS_ROW].size / data.sizes["time"], table.source)
     return data.reindex(time=calendar.starts).assign_attrs(frequency=frequency)
-
-
-def _without_empty_regions(data: xr.Dataset, table: Table) -> xr.Dataset:
-    if "region" not in data.dims:
-        return data
-    filled = data["deaths"].notnull()
-    if "suppressed_below" in data:
-        filled |= data["suppressed_below"].notnull()
-    filled = filled.any([dim for dim in filled.dims if dim != "region"])
-    if filled.all() or not filled.any():
-        return data
-    table.note(f"Regions without any count are left out: {listed(data.region.values[~filled])}.")
-    return data.isel(region=filled.values)
-
-
-def _with_lean_covariates(data: xr.Dataset) -> xr.Dataset:
-    """Keep each covariate over only the dimensions along which it varies."""
-    for name in set(data.data_vars) - {*COUNTS, "suppressed_below", _HAS_ROW}:
-        values, has_row = data[name], data[_HAS_ROW].notnull()
-        for dim in reversed(values.dims):
-            highest = values.fillna(-np.inf).max([dim])
-            # An empty cell is no evidence that a region or period is like the others.
-            excused = values.isnull() if dim in ("age", "sex") else ~has_row & values.isnull()
-            if ((values.fillna(-np.inf) == highest) | excused).all() and values.ndim > 1:
-                values, has_row = highest.where(highest > -np.inf), has_row.any([dim])
-        data[name] = values
-    return data

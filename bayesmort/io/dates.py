@@ -33,6 +33,8 @@ _UNITS |= {"q": "quarter", "quarter": "quarter", "quartal": "quarter"}
 _CLOCK = re.compile(r"[T ,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(Z|UTC|[+-]\d\d:?\d\d)?$", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d{4})", re.IGNORECASE)
 _NUMERIC_DAY = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+# A week with its first day, as in 2020-W05-1, or from its first day to its last.
+_WEEK_WITH_TAIL = re.compile(r"(\d{4}-W\d\d)-1|(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -56,6 +58,8 @@ def parse(
     if margin(label) == TOTAL:
         return Stamp(None, TOTAL)
     label = _WEEKDAY.sub("", _CLOCK.sub("", label.removeprefix("'")))
+    if match := _WEEK_WITH_TAIL.fullmatch(label):
+        label = match[1] or match[2]
     if match := _NUMERIC_DAY.fullmatch(label):
         day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
         return _day(_year(match[4]), int(month), int(day))

@@ -25,7 +25,7 @@ _PLACES = (
 # Patterns for `plain` headers. "value" holds whatever is being read; "remark" is never a stratum.
 _PATTERNS = {
     "date": r"date|dates|time|period|time period|timestamp|datum|zeit|zeitraum|stichtag"
-    r"|(sterbe|melde|wochen)datum|date of death|(death|reference|start|end|ending) ?date"
+    r"|(sterbe|melde|wochen)datum|date of death|(death|ref|reference|start|end|ending) ?date"
     r"|(week|month|period) ?(start|starting|beginning|commencing|end|ending|ended)( ?date)?"
     r"|wochen(beginn|anfang|ende)",
     "year": r"((iso|mmwr|epi|calendar) ?)?year|yr|year of death|(sterbe|kalender|berichts)?jahre?",
@@ -37,7 +37,10 @@ _PATTERNS = {
     "region": rf"({_PLACES}) ?(name|label|code|id|key|schluessel)?|ags|iso ?3c?|fips"
     r"|jurisdiction of occurrence",
     "age": r"ages?( ?(group|groups|grp|band|class|category|range|years|in years))?"
+    r"|\w+ year age groups?|age at (time of )?death"
     r"|alter( in jahren)?|alters(gruppen?|klassen?|jahre?)",
+    "age_from": r"age ?(from|start|lower|min)|alter von",
+    "age_to": r"age ?(to|end|upper|max)|alter bis",
     "sex": r"sex|gender|geschlecht",
     "deaths": r"((number|no|num|n|total|all cause|observed|weekly|monthly|daily)( of)? )?deaths?"
     r"( (count|counts|total|all causes?))?|all causes?|todesfaelle"

@@ -16,7 +16,7 @@ from bayesmort.io.table import Table
 
 _MISSING = re.compile(
     r"|:.{0,6}|\.+|…|[x/*?]|n\.?/?a\.?|#n/?[av]|<na>|nan|null|none|missing|k\. ?a\.|suppressed"
-    r"|\[[a-z]\]",
+    r"|not (applicable|available)|\[[a-z]\]",
     re.IGNORECASE,
 )
 _DASHES = ("-", "–", "—", "--")

@@ -14,7 +14,7 @@ from bayesmort.io import labels, numbers, spacing, timeline
 from bayesmort.io.dates import UNDATED
 from bayesmort.io.headers import KEY_ROLES, TIME_ROLES, VALUE_ROLES
 from bayesmort.io.options import argument, mapping, selection
-from bayesmort.io.table import Table, distinct, mapped
+from bayesmort.io.table import Table, crossed, distinct, mapped
 
 # Counts of an unknown week travel with the others, marked by a time of day that no period has.
 UNDATED_MARK = pd.Timedelta(hours=12)
@@ -132,7 +132,9 @@ def _qualify_regions(table: Table) -> None:
     """Districts of the same name in different states stay apart."""
     for name in [name for name, kind in table.kinds.items() if kind == "place"]:
         inner, outer = (distinct(table.frame[column])[0] for column in ("region", name))
-        if _combinations([inner, outer]) > _combinations([inner]):
+        if crossed(table.frame["region"], table.frame[name]):
+            table.kinds[name] = "stratum"
+        elif _combinations([inner, outer]) > _combinations([inner]):
             joined = mapped(table.frame[name]) + " / " + mapped(table.frame["region"])
             table.frame = table.frame.assign(region=joined)
 

@@ -106,6 +106,9 @@ def _separator(body: str) -> str:
             continue
         scores[separator] = sum(count for width, count in widths.items() if width > 1)
     best = max(scores.values(), default=0)
+    aligned = Counter(len(line.split()) for line in lines).most_common(1)
+    if aligned and aligned[0][0] > 1 and best < aligned[0][1] / 2:
+        return " "
     # Commas also occur in titles and numbers, so they win only by a clear margin.
     return next((s for s, score in scores.items() if score and score >= 0.6 * best), " ")
 

@@ -82,6 +82,13 @@ def mapped(column: pd.Series, convert: Callable[[str], Any] = str) -> np.ndarray
     return np.array([convert(cell) for cell in texts], dtype=object)[codes]
 
 
+def crossed(first: pd.Series, second: pd.Series) -> bool:
+    """Whether the labels of two columns occur in nearly all combinations."""
+    (rows, ours), (columns, theirs) = distinct(first), distinct(second)
+    combinations = len(np.unique(rows * len(theirs) + columns))
+    return min(len(ours), len(theirs)) > 1 and combinations > 0.8 * len(ours) * len(theirs)
+
+
 def rows_below(sheet: Sheet, header_row: int, stop: int | None = None) -> pd.DataFrame:
     """The rows after a header that are not empty, in columns numbered from 0."""
     cells = sheet.cells[header_row + 1 : stop]

@@ -28,6 +28,7 @@ def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
     if not columns:
         return None
     labelled = _column_of_full_labels(columns)
+    composed = labelled is None
     if labelled:
         codes, labels = columns[labelled]
         found = _full_labels(table, labelled, labels, codes)
@@ -35,7 +36,9 @@ def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
         labelled, codes, found = _composed(table, columns)
     starts = np.array([stamp.start if stamp else None for stamp in found], dtype="datetime64[D]")
     units = np.array([stamp.unit if stamp else "" for stamp in found], dtype=object)[codes]
-    if (unreadable := (units == "") & filled).any():
+    if (unreadable := (units == "") & filled).any() and composed:
+        raise table.fault(unreadable, labelled, f"is not a {labelled} of a year. Correct it.")
+    if unreadable.any():
         raise table.fault(
             unreadable,
             labelled,
@@ -47,8 +50,8 @@ def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
         raise table.fault(
             void,
             labelled,
-            "does not exist in its year. Correct it; if it is a week 53, the file may count "
-            f"weeks in another way: {argument('weeks', other)}.",
+            "does not exist in its year. Correct it. A week 53 may belong to the year before, or "
+            f"the file may count weeks in another way: {argument('weeks', other)}.",
         )
     return pd.DataFrame({"start": starts[codes].astype("datetime64[ns]"), "unit": units})
 
@@ -65,7 +68,7 @@ def _column_of_full_labels(columns: dict[str, tuple[np.ndarray, list[str]]]) -> 
         labels = [label for label in columns.get(role, (None, []))[1] if label][:50]
         if role == "date" and labels and len(columns) == 1:
             return role
-        full = sum(bool(re.search(r"\d{4}|\d\D+\d+\D+\d|^\D{3,}\W\d\d$", x)) for x in labels)
+        full = sum(bool(re.search(r"\d{4}", x) or dates.parse(x)) for x in labels)
         only_years = all(re.fullmatch(r"\d{4}", label) for label in labels)
         if (
             role != "date"

@@ -8,12 +8,13 @@ from bayesmort.data.spelling import TOTAL, margin, plain
 from bayesmort.io import dates, headers
 
 Keys = dict[str, str]
+_PEOPLE = re.compile(r"^(pop(ulation)?|bevölkerung)[ _:,]+|[ _]pop(ulation)?$", re.IGNORECASE)
 _DEATHS = re.compile(r"^(deaths?|sterbefälle|gestorbene)[ _:,]+|[ _]deaths$", re.IGNORECASE)
 
 
 def keys_in_headers(names: list[str], taken: set[str]) -> dict[int, Keys]:
     """The keys that each header stands for, given the roles that other columns have taken."""
-    cells = {i: _DEATHS.sub("", name) for i, name in enumerate(names) if name}
+    cells = {i: _DEATHS.sub("", x) for i, x in enumerate(names) if x and not _PEOPLE.search(x)}
     margins = {i: kind for i, name in cells.items() if (kind := margin(name))}
     cells = {i: name for i, name in cells.items() if i not in margins}
     readers: list[Callable[[str], Keys | None]] = [_sex_and_age, _region]
@@ -27,6 +28,15 @@ def keys_in_headers(names: list[str], taken: set[str]) -> dict[int, Keys]:
         if len(found) > 1 and len(found) >= len(cells) / 2 and not taken & set(roles):
             return found | {i: dict.fromkeys(roles, kind) for i, kind in margins.items()}
     return {}
+
+
+def population_beside(names: list[str], across: dict[int, Keys]) -> list[int]:
+    """For each column of deaths, such as deaths_85plus, that of its population: pop_85plus."""
+    people = {
+        plain(_PEOPLE.sub("", name)): i for i, name in enumerate(names) if _PEOPLE.search(name)
+    }
+    wanted = [plain(_DEATHS.sub("", names[position])) for position in across]
+    return [people[name] for name in wanted] if set(wanted) <= set(people) else []
 
 
 def with_upper_headers(names: list[str], above: list[str]) -> list[str]:

@@ -76,7 +76,7 @@ def test_regions_match_across_spellings_or_are_named():
     deaths = table("deaths", 1, year=[2021], region=["Bayern", "Thüringen"])
     people = table("population", [20, 90], year=[2021], region=["THUERINGEN", "09"])
     assert bm.read(deaths, population=people).population.values.tolist() == [[90, 20]]
-    with pytest.raises(bm.DataError, match="lacks the region Bayern. It has Baiern instead"):
+    with pytest.raises(bm.DataError, match=r"lacks the region Bayern\. It has Baiern instead"):
         bm.read(deaths, population=people.replace("09", "Baiern"))
 
 

@@ -51,6 +51,8 @@ FORMS = {
     "spaced thousands": CLEAN.replace("1200", "1\u202f200").replace("1100", "1'100").encode(),
     "declared separator": ("sep=|\n" + CLEAN.replace(",", "|")).encode(),
     "aligned with spaces": CLEAN.replace(",", "    ").encode(),
+    "aligned, with a title": ("Towns, monthly\n" + CLEAN.replace(",", "  ")).encode(),
+    "full-width digits": CLEAN.replace("130", "１３０").encode(),
     "padded": CLEAN.replace(",", " , ").replace("deaths", " DEATHS").encode(),
     "titles and notes": f"Deaths, by month\n\n{CLEAN}\nSource: towns, 2021\n* final\n".encode(),
     "comments": f"# month, region and deaths\n{CLEAN}".encode(),

@@ -220,3 +220,44 @@ def test_tables_without_deaths(tmp_path):
     assert table.qx.values.tolist() == [[0.002, 0.003], [0.0001, 0.0002]]
     assert read_text(tmp_path, "age,trend / 0,0.02 / 1,0.01").trend.values.tolist() == [0.02, 0.01]
     assert read_text(tmp_path, "region,poverty / A,12.5 / B,9").poverty.dims == ("region",)
+
+
+def test_a_subtotal_is_found_by_its_counts():
+    counts = np.random.default_rng(1).poisson(200, (12, 4))
+    frame = pd.DataFrame(counts, pd.Index(range(2000, 2012), name="year"), list("ABCD"))
+    frame = frame.assign(North=frame.A + frame.C).rename_axis(columns="region")
+    data = bm.read(frame.stack().rename("deaths"))
+    np.testing.assert_array_equal(data.deaths, counts)
+    assert "sums of other labels of region: North" in found(data)
+
+
+def test_population_in_columns_beside_the_deaths(tmp_path):
+    data = read_text(
+        tmp_path, "year,Deaths_0_64,Deaths_65plus,Pop_65plus,Pop_0_64 / 2020,5,6,20,80"
+    )
+    assert (data.deaths.values.tolist(), data.population.values.tolist()) == ([[5, 6]], [[80, 20]])
+
+
+def test_ages_in_two_columns(tmp_path):
+    data = read_text(tmp_path, "year,age_from,age_to,deaths / 2020,0,64,5 / 2020,65,,6")
+    assert labels(data, "age") == ["0-64", "65+"]
+
+
+def test_a_skipped_period_keeps_a_population(tmp_path):
+    data = read_text(
+        tmp_path, "date,deaths,pop / 2020-01-01,1,100 / 2020-01-02,1,110 / 2020-01-04,1,130"
+    )
+    np.testing.assert_array_equal(data.deaths, [1, 1, np.nan, 1])
+    np.testing.assert_allclose(data.population, [100, 110, 120, 130])
+
+
+def test_an_empty_population_is_left_out(tmp_path):
+    with pytest.warns(bm.DataWarning, match="Empty columns are left out: Population"):
+        data = bm.read(write(tmp_path, "Year,Deaths,Population / 2020,5,Not Applicable"))
+    assert list(data.data_vars) == ["deaths"]
+
+
+def test_a_location_in_every_region_is_a_stratum(tmp_path):
+    rows = [f"2020,{region},{place},1" for region in "AB" for place in ("home", "road", "ward")]
+    data = read_text(tmp_path, " / ".join(["year,region,location,deaths", *rows]))
+    assert dict(data.deaths.sizes) == {"time": 1, "region": 2, "location": 3}

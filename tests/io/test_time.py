@@ -58,6 +58,8 @@ def test_no_label_crashes_the_parser(label):
         (series("2020-W53", "2021W01"), ["2020-W53", "2021-W01"]),
         (series("2020-05", "2020-06", header="week"), ["2020-W05", "2020-W06"]),
         (series("202005", "202006", header="YearWeek"), ["2020-W05", "2020-W06"]),
+        (series("2020-W01-1", "2020-W02-1"), ["2020-W01", "2020-W02"]),
+        (series("2020-01-06/2020-01-12", "2020-01-13/2020-01-19"), ["2020-W02", "2020-W03"]),
         (series("Dez 2019", "January 2020"), ["2019-12", "2020-01"]),
         (series("Dec-19", "Jan-20", header="month"), ["2019-12", "2020-01"]),
         (series("12/2019", "2020M01"), ["2019-12", "2020-01"]),
@@ -106,6 +108,8 @@ def test_which_day_of_its_week_a_date_is(tmp_path):
         assert days(bm.read(write(tmp_path, series(*sundays))))[0] == "2020-01-12"
     assert days(read_text(tmp_path, series(*sundays), dates="end"))[0] == "2020-01-06"
     assert days(read_text(tmp_path, series(*sundays, header="Week ending")))[0] == "2020-01-06"
+    fridays = series("1;03-Jan-20", "2;10-Jan-20", header="Week;Week ended")
+    assert days(read_text(tmp_path, fridays)) == ["2019-12-28", "2020-01-04"]
     numbered = series("2020-01-12;2", "2020-01-19;3", header="date;week")
     assert days(read_text(tmp_path, numbered))[0] == "2020-01-06"
 

@@ -30,7 +30,7 @@ def tsv(book: list[Sheet], options: Options) -> Table | None:
         dims = ",".join(row[: corner + 1]).split("\\")[0].split(",")
         rows = body(sheet, top)
         codes = [",".join(map(str, cells)).split(",") for cells in rows.values[:, : corner + 1]]
-        if uneven := [i for i, parts in enumerate(codes) if len(parts) != len(dims)]:
+        if uneven := [i for i, parts in enumerate(codes) if len(parts) != len(set(dims))]:
             raise DataError(
                 f"{sheet.place}, row {rows.index[uneven[0]][1]} does not begin with codes for "
                 f"{listed(dims)}. Download the file again."
@@ -110,6 +110,8 @@ def _flagged(values: pd.Series, flags: pd.Series | None) -> pd.Series:
 def _table(frame: pd.DataFrame, title: str, options: Options, layout: str) -> Table:
     frame = frame[[name for name in frame if not _ABOUT_THE_FILE.fullmatch(name)]]
     frame = frame.rename(columns=_ROLES)
+    if frame.columns.has_duplicates or {"deaths", "population"} & set(frame):
+        raise DataError(f"{frame.index[0][0]} has an altered header. Use the file as published.")
     units = {unit.upper() for unit in distinct(frame["unit"])[1]} if "unit" in frame else set()
     periods = [dates.parse(label) for label in distinct(frame["date"])[1][:5]]
     annual = all(stamp and stamp.unit == "year" for stamp in periods) and "month" not in frame
