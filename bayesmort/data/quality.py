@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesmort.data import ages, panel
 from bayesmort.data.margins import TIME_DIMS
-from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
+from bayesmort.data.periods import DAYS_PER_YEAR, SUNDAY, Calendar, weeks_in_year
 from bayesmort.data.population import instants
 from bayesmort.errors import listed
 
@@ -37,10 +37,13 @@ def _missing_counts(data: xr.Dataset) -> None:
     empty = missing.values.reshape(len(calendar), -1).all(axis=1)
     leap = empty & (calendar.weeks == 53) & (calendar.frequency == "week")
     if leap.any():
+        hint = ""
+        if all(weeks_in_year(int(year), SUNDAY) == 52 for year in calendar.years[leap]):
+            hint = ' If the weeks begin on Sunday, as in the US, give weeks="mmwr" (--weeks mmwr).'
         panel.note(
             data,
             f"Week 53 is absent in {listed(calendar.years[leap])} and counts as missing. Check "
-            "that its deaths were not added to another week.",
+            f"that its deaths were not added to another week.{hint}",
             loud=True,
         )
     if (gaps := empty & ~leap).any():

@@ -9,7 +9,8 @@ TOTAL, UNKNOWN = "total", "unknown"
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _TOTALS = re.compile(
     r"(grand |sub ?)?totals?|totale|tot|totaal|sum|summe|overall|insgesamt|gesamt|zusammen"
-    r"|.* all ages|alle?( (ages?|age groups|sexes|persons|people|regions|states|causes?|altersgruppen))?"
+    r"|.* all ages"
+    r"|alle?( (ages?|age groups|sexes|persons|people|regions|states|causes?|altersgruppen))?"
 )
 _UNKNOWNS = re.compile(
     r"(age |alter )?(unk|unknown|unbekannt|not stated|not specified|unspecified|ohne angabe)"

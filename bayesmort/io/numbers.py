@@ -80,17 +80,24 @@ def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
     """The values of some columns, and `suppressed_below` if counts are given like "<4"."""
     spelled = {}
     values = {}
+    with_points = []
     for name in columns:
         column = table.frame[name]
         if pd.api.types.is_numeric_dtype(column):
             values[name] = column.to_numpy(dtype=float, na_value=np.nan)
         else:
             codes, contents = pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
-            spelled[name] = codes, contents, [_cell(content) for content in contents]
+            if table.options.decimal != "," and (floats := _plain_decimals(contents)) is not None:
+                values[name] = floats[codes]
+                if isinstance(contents[0], str):
+                    with_points.append(name)
+            else:
+                spelled[name] = codes, contents, [_cell(content) for content in contents]
     evidence = {
         name: Counter(next(iter(cell.readings)) for cell in cells if len(cell.readings) == 1)
         for name, (_, _, cells) in spelled.items()
     }
+    evidence |= {name: Counter(".") for name in with_points}
     for name, (codes, contents, cells) in spelled.items():
         point = _decimal_mark(table, name, codes, cells, evidence)
         if (unreadable := np.array([point not in cell.readings for cell in cells])).any():
@@ -107,6 +114,17 @@ def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
             values["suppressed_below"] = below
         _report(table, name, np.bincount(codes), contents, cells)
     return values
+
+
+def _plain_decimals(contents: np.ndarray) -> np.ndarray | None:
+    """A short cut for columns such as interpolated populations, where no two cells are alike."""
+    if not any(re.fullmatch(r"\d+\.(\d\d?|\d{4,})", str(content)) for content in contents[:100]):
+        return None
+    try:
+        floats = np.where(contents == "", np.nan, contents).astype(float)
+    except (TypeError, ValueError):
+        return None
+    return None if np.isinf(floats).any() else floats
 
 
 def _decimal_mark(

@@ -4,11 +4,13 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from reading_helpers import days, found, labels, periods, read_quietly
 
 import bayesmort as bm
+from bayesmort.cli import main
 
 GERMAN_DEATHS = {"2019": 939_520, "2020": 985_572, "2021": 1_023_687}
 WORKBOOK = "destatis/sonderauswertung-sterbefaelle_2023-03-21.xlsx"
@@ -163,3 +165,21 @@ def test_swedens_undated_deaths(shared):
     left_out, spread = read_quietly(path), read_quietly(path, redistribute=True)
     assert "26,427 deaths are of an unknown week" in found(left_out)
     assert spread.deaths.sum() - left_out.deaths.sum() == pytest.approx(26_427)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "country"),
+    [
+        ("eurostat/estat_demo_r_mwk_ts_2025.tsv", "Portugal"),
+        ("stmf/USAstmfout.csv", "United States"),
+        ("world_mortality/world_mortality.csv", "Peru"),
+    ],
+)
+def test_fit_runs_directly_on_a_publishers_file(shared, tmp_path, name, country):
+    ranges = ["--train", "2017:2019", "--predict", "2020:2020", "--method", "laplace"]
+    assert (
+        main(["fit", str(shared / name), "--country", country, *ranges, "--out", str(tmp_path)])
+        == 0
+    )
+    assert pd.read_csv(tmp_path / "excess.csv")["excess"].sum() > 0

@@ -47,7 +47,8 @@ def test_unknown_age_is_reported_or_spread(tmp_path):
     path = write(tmp_path, "year,age,deaths / 2020,0-64,10 / 2020,65+,30 / 2020,UNK,4")
     with pytest.warns(bm.DataWarning, match="4 deaths .* of unknown age"):
         assert bm.read(path).deaths.values.tolist() == [[10, 30]]
-    assert bm.read(path, redistribute=True).deaths.values.tolist() == [[11, 33]]
+    with pytest.warns(bm.DataWarning, match=r"9\.09%.*were spread"):
+        assert bm.read(path, redistribute=True).deaths.values.tolist() == [[11, 33]]
     assert bm.read(path, select={"age": "total"}).deaths.values.tolist() == [44]
 
 

@@ -180,3 +180,10 @@ def test_days_are_summed_to_whole_months():
     data = bm.read(frame, frequency="month")
     assert (periods(data), data.deaths.values.tolist()) == (["2020-02", "2020-03"], [58, 62])
     assert "summed to whole months" in found(data)
+
+
+def test_a_week_53_that_only_iso_has_points_to_mmwr(tmp_path):
+    path = write(tmp_path, series("2015-W52", "2016-W01"))
+    with pytest.warns(bm.DataWarning, match="--weeks mmwr"):
+        bm.read(path)
+    assert bm.read(path, weeks="mmwr").deaths.values.tolist() == [5, 5]
