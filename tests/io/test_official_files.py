@@ -23,7 +23,7 @@ def test_the_german_panel_from_the_publishers_files(shared):
     tidy = bm.read(shared / "tidy/germany_states_monthly.csv", select={"time": "2016:2021"})
     assert built.deaths.shape == (72, 16, 4, 2)
     xr.testing.assert_equal(built.deaths, tidy.deaths)
-    built["influenza"] = built.influenza.round(3)  # as in the table, whose least value is 0.006
+    built["influenza"] = built.influenza.round(3)  # the table has three decimals
     for name in ("population", "temperature", "deprivation", "influenza"):
         xr.testing.assert_allclose(built[name], tidy[name], rtol=0.01, atol=0)
 

@@ -35,7 +35,9 @@ def test_eurostat_tsv(tmp_path, header):
 
 def test_eurostat_regions_do_not_contain_each_other(tmp_path):
     text = "unit,geo\\time\t2020W01 / NR,AT\t9 / NR,AT1\t5 / NR,AT11\t2 / NR,AT12\t3 / NR,AT2\t4"
-    assert labels(read_text(tmp_path, text), "region") == ["AT11", "AT12", "AT2"]
+    with pytest.warns(bm.DataWarning, match="left out: AT, AT1.*--select region=AT"):
+        assert labels(bm.read(write(tmp_path, text)), "region") == ["AT11", "AT12", "AT2"]
+    assert read_text(tmp_path, text, select={"region": "AT"}).deaths.item() == 9
 
 
 def test_eurostat_months_as_a_dimension(tmp_path):

@@ -27,9 +27,13 @@ def tsv(book: list[Sheet], options: Options) -> Table | None:
         corner = next((i for i, c in enumerate(row) if re.search(r"\\time", c, re.I)), None)
         if corner is None:
             continue
-        dims = ",".join(row[: corner + 1]).split("\\")[0].split(",")
+        # A spreadsheet may have split the codes at their commas.
+        start = corner if "," in row[corner] else 0
+        dims = ",".join(row[start : corner + 1]).split("\\")[0].split(",")
         rows = body(sheet, top)
-        codes = [",".join(map(str, cells)).split(",") for cells in rows.values[:, : corner + 1]]
+        codes = [
+            ",".join(map(str, cells)).split(",") for cells in rows.values[:, start : corner + 1]
+        ]
         if uneven := [i for i, parts in enumerate(codes) if len(parts) != len(set(dims))]:
             raise DataError(
                 f"{sheet.place}, row {rows.index[uneven[0]][1]} does not begin with codes for "
@@ -144,21 +148,21 @@ def _table(frame: pd.DataFrame, title: str, options: Options, layout: str) -> Ta
             f"Choose one with {selection('unit', min(units))}."
         )
     if "age" in frame:
-        _close_open_ages(table)
+        _close_open_ages(table, holds)
     if "region" in frame and len(options.select.get("region", [])) != 1:
         _drop_enclosing_regions(table)
     return table
 
 
-def _close_open_ages(table: Table) -> None:
+def _close_open_ages(table: Table, values: str) -> None:
     """Y_OPEN holds everyone above the last single age, which differs by country and year."""
     frame = table.frame
     labels = mapped(frame["age"], lambda x: "Y_OPEN" if x.startswith("Open-ended") else x)
     if not (is_open := labels == "Y_OPEN").any():
         return
     single = mapped(frame["age"], lambda x: int(m[1]) if (m := re.match(r"Y?(\d+)", x)) else 0)
-    filled = mapped(frame.iloc[:, -1], lambda x: x[:1].isdigit()).astype(bool)
-    others = [mapped(frame[name]) for name in frame.columns[:-1] if name != "age"]
+    filled = mapped(frame[values], lambda x: x[:1].isdigit()).astype(bool)
+    others = [mapped(frame[name]) for name in frame if name not in ("age", values)]
     last = pd.Series(np.where(filled, single, 0).astype(int)).groupby(others).transform("max")
     labels[is_open] = [f"{age + 1}+" for age in last[is_open]]
     table.frame = frame.assign(age=labels)[filled | ~is_open]
@@ -175,7 +179,11 @@ def _drop_enclosing_regions(table: Table) -> None:
     dropped |= {"FX"} if {"FR", "FX"} <= present else set()
     if dropped and dropped != present and "region" not in table.options.select:
         table.frame = table.frame[~np.isin(names, list(dropped))[codes]]
-        table.note(f"Regions that overlap with others are left out: {listed(sorted(dropped))}.")
+        finding = f"Regions that overlap with others are left out: {listed(sorted(dropped))}."
+        if enclosing := parents & dropped:
+            finding += " Their subdivisions may not hold all of their counts; to read one, give "
+            finding += f"{selection('region', min(enclosing))}."
+        table.note(finding, loud=bool(enclosing))
     elif dropped and dropped != present:
         table.note(
             f"{listed(sorted(dropped))} may overlap with the other regions selected, so that a "
