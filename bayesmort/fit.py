@@ -17,7 +17,7 @@ from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range, select
 from bayesmort.errors import ConvergenceWarning, ModelError, unknown, warn
 from bayesmort.inference import compat, pointwise
-from bayesmort.inference.diagnostics import Diagnostics, chain_statistics, diagnose
+from bayesmort.inference.diagnostics import Diagnostics, diagnose
 from bayesmort.inference.problem import Problem
 from bayesmort.inference.settings import Estimate, Settings
 from bayesmort.terms.frame import Frame
@@ -119,8 +119,6 @@ class Fit:
 
     def diagnostics(self) -> Diagnostics:
         """R-hat, bulk and tail ESS, divergences and a verdict."""
-        if self.method == "nuts" and not self.estimate.convergence.data_vars:
-            self.estimate.convergence = chain_statistics(self.posterior)
         return diagnose(self.estimate, self.method)
 
     def warn_if_unconverged(self) -> None:

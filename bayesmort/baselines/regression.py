@@ -118,11 +118,9 @@ class Regression(Model):
                 warn(notes[-1], ModelWarning)
         dispersion = self.dispersion
         has_shock = any(isinstance(term, terms.Shock) for term in chosen)
-        if has_shock and frame.width == 1 and frame.past.frequency == "year":
+        if has_shock and frame.width == 1 and frame.past.per_year <= 12:
             dispersion = "none"
-            notes.append(
-                "Counts are Poisson: in one annual series the shock is all the extra noise."
-            )
+            notes.append("Counts are Poisson: in a single series the shock is all the extra noise.")
         if "population" not in frame.training:
             notes.append("No population: the trend has to stand in for growth and ageing.")
         self._check_history(frame, notes)

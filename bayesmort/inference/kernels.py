@@ -47,6 +47,8 @@ class Chain(NamedTuple):
     spectrum: np.ndarray
     sd_of: np.ndarray
     persistence_of: np.ndarray
+    noise_share: float
+    log_dispersion: float
 
 
 @compiled
@@ -131,23 +133,33 @@ def count_terms(counts: Counts, log_mean: np.ndarray, phi: float) -> tuple[float
 
 
 @compiled
+def information_gain(chain: Chain, theta: np.ndarray) -> float:
+    """`transport.information_gain`."""
+    if chain.noise_share == 0.0:
+        return 1.0
+    return 1 / (1 + chain.noise_share * (math.exp(chain.log_dispersion - theta[-1]) - 1))
+
+
+@compiled
 def run_chain(chain: Chain, white: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """Rows of coefficients, prior precisions, conditional precisions and unshrunk means."""
+    """Rows of coefficients, prior precisions, conditional precisions and conditional means."""
     size = len(chain.centre)
     scale, rho = np.empty(len(theta) + 1), np.empty(len(theta) + 1)
     scale[-1], rho[-1] = 1.0, 0.0
     for h in range(len(theta)):
         scale[h], rho[h] = math.exp(-2 * theta[h]), 1 / (1 + math.exp(-theta[h]))
     state, departure = np.empty((5, size)), np.empty(size)
+    gain = information_gain(chain, theta)
     for j in range(size - 1, -1, -1):
         r = rho[chain.persistence_of[j]]
         prior = chain.fixed_precision[j] * scale[chain.sd_of[j]]
         prior *= (1 + r * (r - chain.spectrum[j])) / (1 - r * r)
-        precision = chain.data_precision[j] + prior
+        precision = gain * chain.data_precision[j] + prior
         mean = chain.centre[j]
         for link in range(chain.starts[j], chain.starts[j + 1]):
             mean -= chain.weights[link] * departure[chain.later[link]]
-        x = mean * chain.pivot[j] / precision + white[j] / math.sqrt(precision)
+        mean *= gain * chain.pivot[j] / precision
+        x = mean + white[j] / math.sqrt(precision)
         departure[j] = x - chain.centre[j]
         state[0, j], state[1, j], state[2, j], state[3, j], state[4, j] = (
             x,
@@ -161,7 +173,12 @@ def run_chain(chain: Chain, white: np.ndarray, theta: np.ndarray) -> np.ndarray:
 
 @compiled
 def pull_back(
-    chain: Chain, white: np.ndarray, state: np.ndarray, slope: np.ndarray, by_theta: np.ndarray
+    chain: Chain,
+    white: np.ndarray,
+    gain: float,
+    state: np.ndarray,
+    slope: np.ndarray,
+    by_theta: np.ndarray,
 ) -> float:
     """Add the coefficients' prior and the Jacobian, and turn `slope` into the slope in `white`."""
     size = len(chain.centre)
@@ -169,7 +186,7 @@ def pull_back(
     for j in range(size):
         ratio[j] = state[1, j] / state[2, j]
     log_into(ratio, logs)
-    value = 0.0
+    value = by_log_gain = 0.0
     for j in range(size):
         x, prior, precision, mean, r = (
             state[0, j],
@@ -180,17 +197,19 @@ def pull_back(
         )
         value += (logs[j] - prior * x * x) / 2
         by_x, sd = slope[j] - prior * x, 1 / math.sqrt(precision)
-        by_mean = by_x * chain.pivot[j] / precision
+        by_mean = by_x * gain * chain.pivot[j] / precision
         for link in range(chain.starts[j], chain.starts[j + 1]):
             slope[chain.later[link]] -= chain.weights[link] * by_mean
         slope[j] = by_x * sd
-        by_log_prior = (1 - prior * x * x) / 2
-        by_log_prior -= ratio[j] * (by_mean * mean + (by_x * white[j] * sd + 1) / 2)
+        by_log_precision = -by_x * mean - (by_x * white[j] * sd + 1) / 2
+        by_log_gain += by_x * mean + (1 - ratio[j]) * by_log_precision
+        by_log_prior = (1 - prior * x * x) / 2 + ratio[j] * by_log_precision
         by_theta[chain.sd_of[j]] -= 2 * by_log_prior
         by_rho = (2 * r - chain.spectrum[j]) / (1 + r * (r - chain.spectrum[j])) + 2 * r / (
             1 - r * r
         )
         by_theta[chain.persistence_of[j]] += by_log_prior * by_rho * r * (1 - r)
+    by_theta[max(len(by_theta) - 2, 0)] += by_log_gain * (1 - gain * (1 - chain.noise_share))
     return value
 
 
@@ -226,7 +245,9 @@ def log_density(
     fit, by_phi = count_terms(counts, log_mean, math.exp(theta[-1]) if overdispersed else np.inf)
     by_theta[extra - 1] += by_phi
     project(design, log_mean, gradient)
-    value += fit + pull_back(chain, position, state, gradient, by_theta)
+    value += fit + pull_back(
+        chain, position, information_gain(chain, theta), state, gradient, by_theta
+    )
     for k in range(extra):
         gradient[size + k] = 0.0
         for h in range(extra):

@@ -26,6 +26,8 @@ class Approximation:
     converged: bool
     # The largest posterior sd of a cell's log mean: the normal law suits small ones only.
     widest: float = 0.0
+    # The share of a typical cell's variance that is overdispersion.
+    noise_share: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,7 @@ def approximate(problem: Problem) -> Approximation:
         precision,
         bool(settled and mode.converged),
         float(np.sqrt(variance.max())),
+        float(np.average(mode.mean / (mode.mean + phi), weights=mode.mean / (1 + mode.mean / phi))),
     )
 
 

@@ -1,16 +1,21 @@
 """NUTS with nutpie, on the compiled log-density or on any PyMC model."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesmort.inference import compat
+from bayesmort.inference.diagnostics import chain_statistics, diagnose
 from bayesmort.inference.laplace import Approximation
 from bayesmort.inference.problem import Problem
 from bayesmort.inference.settings import Estimate, Settings
 
+_FULL_LENGTH = 1000
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -42,10 +47,12 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=target.size),
     )
     tune, accept = (400, 0.85) if any(block.hyperpriors for block in problem.blocks) else (300, 0.8)
-    estimate = _run_with_care(compiled, settings, tune, accept)
-    draws = estimate.posterior["parameters"].values
-    estimate.posterior = problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
-    return estimate
+
+    def label(raw: xr.Dataset) -> xr.Dataset:
+        draws = raw["parameters"].values
+        return problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
+
+    return _run_with_care(compiled, label, settings, tune, accept)
 
 
 def sample_pymc(model: Any, settings: Settings, accept: float = 0.8) -> Estimate:
@@ -53,21 +60,54 @@ def sample_pymc(model: Any, settings: Settings, accept: float = 0.8) -> Estimate
     compat.arviz()
     import nutpie
 
-    estimate = _run_with_care(nutpie.compile_pymc_model(model), settings, tune=1000, accept=accept)
     named = [variable.name for variable in model.free_RVs + model.deterministics]
-    estimate.posterior = estimate.posterior[named].drop_attrs()
-    return estimate
+    compiled = nutpie.compile_pymc_model(model)
+    return _run_with_care(compiled, lambda raw: raw[named].drop_attrs(), settings, 1000, accept)
 
 
-def _run_with_care(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimate:
-    """Sample, and after divergences again with smaller steps, unless the user has set their size."""
-    estimate = _run(compiled, settings, tune, accept)
-    for careful in () if settings.target_accept else (0.97, 0.995):
-        divergences = int(estimate.sample_stats["diverging"].sum())
-        if divergences:
-            note = f"Sampled again with target_accept={careful}, after {divergences} divergences."
-            notes, estimate = [*estimate.notes, note], _run(compiled, settings, tune, careful)
-            estimate.notes = notes
+def _run_with_care(
+    compiled: Any,
+    label: Callable[[xr.Dataset], xr.Dataset],
+    settings: Settings,
+    tune: int,
+    accept: float,
+) -> Estimate:
+    """Sample, and if that falls short, again with smaller steps or longer chains.
+
+    Users who set the step size, or ask for few draws, get exactly what they asked for.
+    """
+    notes: list[str] = []
+    thinning = 1
+    for attempts_left in (2, 1, 0):
+        estimate = _run(compiled, replace(settings, draws=settings.draws * thinning), tune, accept)
+        kept = {"draw": slice(None, None, thinning)}
+        estimate.posterior = label(estimate.posterior.isel(kept)).assign_coords(
+            draw=range(settings.draws)
+        )
+        # A divergence counts even if its draw is thinned away.
+        diverging = estimate.sample_stats["diverging"].coarsen(draw=thinning).max().values
+        estimate.sample_stats = estimate.sample_stats.isel(kept).assign_coords(
+            draw=range(settings.draws)
+        )
+        estimate.sample_stats["diverging"] = (("chain", "draw"), diverging.astype(bool))
+        estimate.convergence, estimate.notes = chain_statistics(estimate.posterior), notes
+        found = diagnose(estimate, "nuts")
+        left_to_us = (
+            not settings.target_accept and settings.draws >= _FULL_LENGTH and settings.chains > 1
+        )
+        if found.converged or not attempts_left or not left_to_us:
+            break
+        if found.divergences:
+            accept = 1 - (1 - accept) / 5
+            notes.append(
+                f"Sampled again with target_accept={accept:.3g}: {found.divergences} divergences."
+            )
+        else:
+            thinning += 1
+            notes.append(
+                f"Sampled again with chains {thinning} times as long, and thinned: "
+                f"R-hat was {found.rhat:.3f} and the least ESS {min(found.ess_bulk, found.ess_tail):.0f}."
+            )
     return estimate
 
 

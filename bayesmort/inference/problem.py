@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.special import expit
 
+from bayesmort.inference import likelihood
 from bayesmort.terms.block import Block
 from bayesmort.terms.priors import Hyperprior, Positive
 
@@ -114,6 +115,15 @@ class Problem:
             slope - power * tail - precision * (theta - centre),
             power**2 * tail + precision,
         )
+
+    def log_posterior(self, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """The log-density of each draw (in front), up to a constant."""
+        phi = np.exp(theta[:, -1:]) if self.overdispersed else np.inf
+        log_mean = (self.offset + self.effect(x))[:, self.counted]
+        fit = likelihood.log_density(self.deaths[self.counted], log_mean, phi).sum(axis=1)
+        precision = self.precision(theta)
+        prior = (np.log(precision) - precision * x**2).sum(axis=1) / 2
+        return fit + prior + self.hyperprior_terms(theta)[0].sum(axis=1)
 
     def dispersion(self, theta: np.ndarray) -> float:
         """The negative binomial's shape; infinite for Poisson counts."""

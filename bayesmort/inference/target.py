@@ -84,4 +84,6 @@ def _chain(problem: Problem, normal: Approximation) -> kernels.Chain:
         problem.spectrum,
         problem.sd_of.astype(np.uint32),
         problem.persistence_of.astype(np.uint32),
+        normal.noise_share,
+        float(normal.theta[-1]) if problem.overdispersed else 0.0,
     )

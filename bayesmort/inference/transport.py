@@ -15,6 +15,8 @@ from bayesmort.inference.problem import Problem
 
 # Links that move a coefficient by less than this many conditional sds are not worth their time.
 _NEGLIGIBLE = 0.015
+_FEW_COEFFICIENTS, _FEW_CELLS = 60, 100
+_OVERSAMPLING, _WIDENING = 12, 1.3
 
 
 def data_precision(normal: Approximation) -> np.ndarray:
@@ -22,26 +24,62 @@ def data_precision(normal: Approximation) -> np.ndarray:
     return np.maximum(normal.factor.pivots**2 - normal.prior_precision, 0.0)
 
 
+def information_gain(normal: Approximation, theta: np.ndarray) -> np.ndarray:
+    """The factor by which the data's precision changes when the dispersion moves."""
+    if not normal.noise_share:
+        return np.ones(len(theta))
+    return 1 / (1 + normal.noise_share * np.expm1(normal.theta[-1] - theta[:, -1]))
+
+
 def draw(
     problem: Problem, normal: Approximation, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients and variance parameters, each with draws in front."""
-    factor, split = normal.factor, problem.local_size
+    hierarchical = any(block.hyperpriors for block in problem.blocks)
+    if hierarchical and problem.size <= _FEW_COEFFICIENTS and problem.deaths.size <= _FEW_CELLS:
+        return _resampled(problem, normal, count, rng)
     theta = normal.theta + _mirrored(rng, len(normal.theta), count).T @ normal.theta_root.T
     white = _mirrored(rng, problem.size, count)
-    if not any(block.hyperpriors for block in problem.blocks):
-        return normal.centre + factor.colour(white).T, theta
-    pivots = factor.pivots[:, None]
-    precision = data_precision(normal)[:, None] + problem.precision(theta).T
-    shrink = pivots**2 / precision
+    if not hierarchical:
+        return normal.centre + normal.factor.colour(white).T, theta
+    return _transport(problem, normal, theta, white)[0], theta
+
+
+def _transport(
+    problem: Problem, normal: Approximation, theta: np.ndarray, white: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients (draws in front) and their conditional precisions (draws last)."""
+    factor, split = normal.factor, problem.local_size
+    pivots, gain = factor.pivots[:, None], information_gain(normal, theta)
+    precision = gain * data_precision(normal)[:, None] + problem.precision(theta).T
+    shrink = gain * pivots**2 / precision
     departure = white / np.sqrt(precision) + normal.centre[:, None] * (shrink - 1)
     shrink /= pivots
     _run_chain(factor.common[None], departure[None, split:], shrink[None, split:])
     if split:
         departure[:split] -= shrink[:split] * (factor.link @ departure[split:])
-        shape = (problem.areas, problem.per_area, count)
+        shape = (problem.areas, problem.per_area, len(theta))
         _run_chain(factor.local, departure[:split].reshape(shape), shrink[:split].reshape(shape))
-    return normal.centre + departure.T, theta
+    return normal.centre + departure.T, precision
+
+
+def _resampled(
+    problem: Problem, normal: Approximation, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Importance resampling. With a handful of counts, the variance parameters are far from normal."""
+    proposals = _OVERSAMPLING * count
+    standard = rng.standard_normal((proposals, len(normal.theta)))
+    white = rng.standard_normal((problem.size, proposals))
+    theta = normal.theta + _WIDENING * standard @ normal.theta_root.T
+    x, conditional = _transport(problem, normal, theta, white)
+    proposal = (np.log(conditional) - white**2).sum(axis=0) / 2 - (standard**2).sum(axis=1) / 2
+    log_weights = np.nan_to_num(problem.log_posterior(x, theta) - proposal, nan=-np.inf)
+    weights = np.exp(log_weights - log_weights.max())
+    # Truncating the weights keeps one lucky proposal from taking over.
+    weights = np.minimum(weights, weights.mean() * np.sqrt(proposals)).cumsum()
+    picked = np.searchsorted(weights, (np.arange(count) + rng.random()) / count * weights[-1])
+    picked = rng.permutation(picked)
+    return x[picked], theta[picked]
 
 
 def _mirrored(rng: np.random.Generator, size: int, count: int) -> np.ndarray:
