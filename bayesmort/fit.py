@@ -160,7 +160,9 @@ class Fit:
         # Models learn which counts exist, but never their values.
         blind = target.assign(deaths=target["deaths"] * 0)
         with one_thread():
-            frame = Frame(self.training, blind, covariates == "typical")
+            frame = Frame(
+                self.training, blind, covariates == "typical", self.data.get("population")
+            )
             predictor = self.model.predictor(frame, self.estimate)
             result = prediction.predict(predictor, self.posterior, target, self.settings, lazy)
         result.attrs = self.data.attrs | {

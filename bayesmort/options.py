@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesmort.errors import ModelError, unknown
 
-_hints = cache(typing.get_type_hints)
+_hints: Any = cache(typing.get_type_hints)
 
 
 def build(kind: Any, options: Mapping[str, Any], what: str) -> Any:

@@ -1,6 +1,7 @@
 """Bring the predictions of different models to periods and strata that they share."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,9 +52,7 @@ def _overlap(found: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     if not all(inside.any() for inside in kept.values()):
         raise DataError("The predictions have no period in common. Predict the same range.")
     if not all(inside.all() for inside in kept.values()):
-        warn(
-            f"The predictions are cut to the time they share, {start:%Y-%m-%d} up to {end:%Y-%m-%d}."
-        )
+        warn(f"Predictions are cut to the time they share, {start:%Y-%m-%d} up to {end:%Y-%m-%d}.")
     return {name: each.isel(time=np.flatnonzero(kept[name])) for name, each in found.items()}
 
 
@@ -88,7 +87,7 @@ def common_ages(found: Mapping[str, xr.Dataset]) -> list[str]:
         raise DataError(
             "The results' age bands have no limits in common. Compare them without age."
         )
-    return [ages.label(int(a), b) for a, b in zip(shared, shared[1:], strict=False)]
+    return [ages.label(int(a), b) for a, b in pairwise(shared)]
 
 
 def on_ages(summed: xr.Dataset, bands: list[str]) -> xr.Dataset:

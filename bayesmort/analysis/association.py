@@ -99,6 +99,7 @@ def associate(
     table = pd.DataFrame([{"outcome": y, "covariate": x, **study.estimate(y, x)} for y, x in pairs])
     adjusted = correlation.corrected(table["p"].to_numpy(), correction)
     table.insert(list(table).index("p") + 1, "p_adjusted", adjusted)
+    table.attrs = dict(getattr(outcome, "attrs", {}))
     checks = [
         {"outcome": y, "covariate": x, "check": name, **result}
         for y, x in pairs

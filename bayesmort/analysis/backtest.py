@@ -43,7 +43,7 @@ class Backtest:
 
     @property
     def scores(self) -> pd.DataFrame:
-        """By `horizon` and `level`: `mape`, `bias`, coverages with bounds, `interval_score`, `crps`.
+        """By `horizon` and `level`: `mape`, `bias`, coverages, `interval_score` and `crps`.
 
         MAPE and bias are in percent of expected deaths. The 95% interval score and the CRPS are in
         percent of observed deaths, and lower is better.
@@ -63,7 +63,7 @@ class Backtest:
 
     @property
     def pit(self) -> pd.DataFrame:
-        """The share of outcomes in each twentieth of the forecast distribution; flat if calibrated."""
+        """The share of outcomes in each twentieth of the forecast; flat if calibrated."""
         whole = self.sums.query("season == 'all'").groupby(["horizon", "level"], sort=False)
         counts = whole[scores.PIT_COLUMNS].sum()
         return counts.div(counts.sum(axis=1), axis=0)
@@ -175,7 +175,7 @@ def backtest(
     sums = sums.sort_values(
         _KEYS, key=lambda column: column.map(lambda value: order.get(value, value))
     )
-    sums.attrs = {key: data.attrs[key] for key in ("simulated",) if key in data.attrs}
+    sums.attrs = panel.simulated(data)
     simulated = " on SIMULATED data" if "simulated" in data.attrs else ""
     title = (
         f"Backtest of {model.name} ({model.methods[method]}){simulated}: {train_years} training "

@@ -85,9 +85,8 @@ def compare(
         )
     result = pd.concat(tables, ignore_index=True)
     result.attrs = {"interval": interval, "reference": reference}
-    result.attrs |= {
-        "simulated": each.attrs["simulated"] for each in found.values() if "simulated" in each.attrs
-    }
+    for prediction in found.values():
+        result.attrs |= panel.simulated(prediction)
     return result
 
 

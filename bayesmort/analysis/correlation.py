@@ -17,7 +17,8 @@ def correlate(values: np.ndarray, method: str) -> np.ndarray:
     """
     if method == "spearman":
         values = stats.rankdata(values, axis=-2)
-    values = np.moveaxis(values, -1, 0)
+    # A draw with no expected deaths has an infinite p-score, and so no correlation.
+    values = np.moveaxis(np.where(np.isinf(values), np.nan, values), -1, 0)
     noise = 1e-10 * np.linalg.norm(values, axis=-1, keepdims=True)
     left = values - values.mean(axis=-1, keepdims=True)
     for last in range(len(left) - 1, 1, -1):

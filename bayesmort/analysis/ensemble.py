@@ -62,12 +62,10 @@ def ensemble(
         members = {variable: _on_grid(name, summed(name, variable), grid) for variable in parts}
         member = members["expected"]
         picked = np.resize(rng.permutation(member.sizes["sample"]), count)
-        # Whole weeks or another vintage count other deaths. The member's excess is what carries over.
+        # Whole weeks or another vintage count other deaths, so it is the excess that carries over.
         shift = grid["observed"] - member["observed"]
         if float(abs(shift).sum()) > 0:
-            warn(
-                f"{name} and {lead} count different deaths. Its excess is set against those of {lead}."
-            )
+            warn(f"{name} and {lead} count different deaths. The ensemble shows those of {lead}.")
         for variable, each in members.items():
             parts[variable].append((each["draws"].isel(sample=picked) + shift).clip(0))
         point = point + share * (member["point"] + shift)

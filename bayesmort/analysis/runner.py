@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, as_completed
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -22,6 +22,11 @@ from tqdm import tqdm
 
 from bayesmort.errors import BayesmortError, BayesmortWarning, ConvergenceWarning, listed, warn
 from bayesmort.io.atomic import atomic
+
+
+class _Bar(tqdm):
+    # tqdm's own lock is a semaphore, which a killed worker would leak.
+    _lock = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ class Runner:
             if (stored := _recall(path)) is not None
         }
         waiting = {number: task for number, task in enumerate(tasks) if number not in outcomes}
-        bar = tqdm(total=len(tasks), initial=len(outcomes), unit="fit", disable=not self.progress)
+        bar = _Bar(total=len(tasks), initial=len(outcomes), unit="fit", disable=not self.progress)
         with bar, closing(self._execute(waiting)) as finished:  # type: ignore[type-var]
             for number, outcome in finished:
                 outcomes[number], path = outcome, paths[number]
@@ -153,7 +158,8 @@ def _on_processes(tasks: dict[int, Task], workers: int) -> Iterator[tuple[int, O
 
     limits = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "BAYESMORT_CORES"], "1")
     pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=limits)
-    waiting, running = list(tasks), {}
+    waiting = list(tasks)
+    running: dict[Future[Outcome], int] = {}
     lost: list[int] = []
     try:
         while (waiting or running) and not lost:
@@ -166,7 +172,7 @@ def _on_processes(tasks: dict[int, Task], workers: int) -> Iterator[tuple[int, O
     except BrokenExecutor:
         lost = list(running.values())
     finally:
-        pool.shutdown(kill_workers=True)
+        pool.shutdown(kill_workers=bool(running))
     # A dying worker takes the pool with it. Run the suspects alone to find the guilty task.
     if len(tasks) == 1 and lost:
         yield lost[0], Outcome(tasks[lost[0]].label, None, "its process died (out of memory?)")

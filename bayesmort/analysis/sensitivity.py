@@ -18,6 +18,7 @@ from bayesmort.baselines.base import Model
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range, select
+from bayesmort.errors import DataError
 
 
 def sensitivity(
@@ -46,8 +47,8 @@ def sensitivity(
     vary
         For each choice a list of values, or a dict of them by label. Choices are "model", "train",
         "method", "covariates" and any key of `Model.replace`, such as "without",
-        "temperature.knot", "drift_common.prior", "multiplier" or "population_date". A choice that a
-        model lacks is shown as "–" and causes no extra fit.
+        "temperature.knot", "shock_common.prior", "multiplier" or "population_date". A choice
+        that a model lacks is shown as "–" and causes no extra fit.
     one_at_a_time
         Change one choice from the base at a time, in place of the full grid.
     interval
@@ -63,9 +64,10 @@ def sensitivity(
         variance of the estimates that is due to it.
     """
     data = panel.validate(data)
-    span = Calendar.of(data)[
-        select(Calendar.of(data), str(predict) if predict is None else predict, "predicted range")
-    ].span
+    if predict is None:
+        raise DataError('Give the range to predict, such as predict="2020:2021".')
+    calendar = Calendar.of(data)
+    span = calendar[select(calendar, predict, "predicted range")].span
     tails(interval)
     base = {"model": model, "train": train, "method": method, "covariates": covariates}
     specifications, combinations = expand(base, vary or {}, one_at_a_time)
@@ -90,8 +92,7 @@ def sensitivity(
     )
     shares = (_one_way_shares if one_at_a_time else _shapley_shares)(grid, estimates)
     result["spread_share"] = xr.DataArray(shares, {"choice": choices})
-    kept = {key: data.attrs[key] for key in ("source", "simulated") if key in data.attrs}
-    return result.assign_attrs(kept, predict=span, interval=interval, seed=seed)
+    return result.assign_attrs(panel.simulated(data), predict=span, interval=interval, seed=seed)
 
 
 def total_excess(

@@ -93,7 +93,7 @@ def _applies(model: Model, key: str, value: Any) -> bool:
     if key == "method":
         return len(set(model.methods.values())) > 1
     if key == "covariates":
-        return any(hasattr(term, "variable") for term in getattr(model, "terms", ()))
+        return bool(model.seasonal_variables)
     if key == "without":
         names = [value] if isinstance(value, str) else value or []
         return model.has(key) and all(model.has(f"{name}.name") for name in names if name)

@@ -38,7 +38,7 @@ def birthday_deaths(persons: np.ndarray, qx: np.ndarray, newborn: np.ndarray) ->
 def state_factors(
     observed: np.ndarray, expected: np.ndarray, target: np.ndarray | None = None
 ) -> np.ndarray:
-    """Weighted least squares of observed on expected deaths (years × regions), with weights 1/deaths.
+    """Least squares of observed on expected deaths (years × regions), weighted by 1 / deaths.
 
     With `target` (... × regions), the factors leave the sum of each of its rows unchanged.
     """
@@ -52,7 +52,7 @@ def state_factors(
 
 
 def yearly_decline(observed: np.ndarray, expected: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """The Poisson regression slope of -log(observed / expected) for each column (years × groups)."""
+    """The Poisson regression slope of -log(observed / expected) for each column of years."""
 
     def solve(deaths: np.ndarray, base: np.ndarray, usual: float) -> np.ndarray:
         elapsed, slope = (years - years.mean())[:, None], np.full(deaths.shape[1], usual)

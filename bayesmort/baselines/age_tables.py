@@ -38,7 +38,8 @@ def by_single_age(table: xr.Dataset, variable: str, what: str) -> xr.DataArray:
             place = tuple(np.argwhere(wrong)[0])
             raise DataError(
                 f"The {what} has the probability {values.values[place]:g} at age "
-                f"{values['age'].values[place[-1]]}. Probabilities lie between 0 and 1, not per mille."
+                f"{values['age'].values[place[-1]]}. Probabilities lie between 0 and 1, not "
+                f"per mille."
             )
         values = 1 - (1 - values) ** xr.DataArray(1 / widths, dims="age")
     single = values.isel(age=np.repeat(np.arange(len(widths)), widths))
@@ -68,7 +69,7 @@ def extended(values: xr.DataArray, count: int) -> xr.DataArray:
 
 def split_ages(persons: xr.DataArray, shape: xr.DataArray) -> xr.DataArray:
     """Share each age band out over single ages in proportion to `shape`."""
-    lower, upper = ages.edges(persons["age"].values)
+    lower = ages.edges(persons["age"].values)[0]
     band = np.searchsorted(lower, shape["age"].values, side="right") - 1
     same_band = xr.DataArray((band[:, None] == band) * 1.0, dims=("age", "other"))
     total = xr.dot(same_band, shape.drop_vars("age").rename(age="other"), dim="other")

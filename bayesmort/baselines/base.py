@@ -193,6 +193,11 @@ class Model:
         return []
 
     @property
+    def seasonal_variables(self) -> list[str]:
+        """The covariates that may be either observed or typical in a prediction."""
+        return []
+
+    @property
     def informed_until(self) -> int | None:
         """The last year whose deaths have entered the specification, as through a life table."""
         return None

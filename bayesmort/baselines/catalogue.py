@@ -97,7 +97,9 @@ def _read(path: Path) -> Model:
         raise ModelError(unknown("model", str(path), model_names()) + " Or give a TOML file.")
     spec = {"name": path.stem} | read_toml(path)
     try:
-        base = model(str(spec.pop("base"))) if spec.get("base") in model_names() else None
+        if "base" in spec and spec["base"] not in model_names():
+            raise ModelError(unknown("base", spec["base"], model_names()))
+        base = model(spec.pop("base")) if "base" in spec else None
         kind = _kind(spec.get("kind", "regression")) if base is None else type(base)
         spec = {k: path.parent / v if kind.is_path(k, v) else v for k, v in spec.items()}
         return from_spec(spec) if base is None else base.replace(dotted(spec))
@@ -107,7 +109,7 @@ def _read(path: Path) -> Model:
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """Undo TOML's nesting of keys such as temperature.knot."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, Mapping) and key != "adding"
         flat |= {f"{key}.{k}": v for k, v in value.items()} if nested else {key: value}

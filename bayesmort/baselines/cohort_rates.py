@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import xarray as xr
 from scipy.optimize import minimize_scalar
+from scipy.special import fdtri
 
 from bayesmort.baselines.base import Model, Predictor
 from bayesmort.baselines.classical import by_stratum
@@ -21,7 +22,7 @@ from bayesmort.terms.frame import Frame
 
 _FLU_SEASON = (40, 20)
 _DATES = {"start": 0.0, "middle": 0.5, "end": 1.0}
-# A speed at either limit means a straight line or a single step: no saturating curve.
+# The slowest curve is a straight line. The fastest is a step after the first year, not a curve.
 _SPEEDS = (0.002, 2.0)
 
 
@@ -95,7 +96,8 @@ class CohortRates(Model):
         if calendar.per_year < 12 or len(limits) != 2 or not all(1 <= n <= most for n in limits):
             raise ModelError(
                 f"Model {self.name}: a part of the year needs monthly data with two months (1 to "
-                f"12), or finer data with two weeks (1 to 53), not {self.part!r} by {calendar.frequency}."
+                f"12), or finer data with two weeks (1 to 53), not {self.part!r} "
+                f"by {calendar.frequency}."
             )
         return _Part(*limits)
 
@@ -158,17 +160,16 @@ class CohortRates(Model):
             depth = shape @ fall / (shape @ shape)
             return float(((fall - depth * shape) ** 2).sum()), float(depth)
 
-        grid = np.linspace(*np.log(_SPEEDS), 60)
+        grid = np.log(np.geomspace(*_SPEEDS, 60))
         best = int(np.argmin([given(point)[0] for point in grid]))
-        if best in (0, len(grid) - 1):
+        if best == len(grid) - 1:
             return constant
-        bounds = grid[best - 1], grid[best + 1]
+        bounds = grid[max(best - 1, 0)], grid[best + 1]
         found = minimize_scalar(lambda u: given(u)[0], bounds=bounds, options={"xatol": 1e-9}).x
         error, depth = given(found)
-        # The curve is identified if its speed is known to within its own size.
-        slopes = _slopes(elapsed, np.exp(found), 1 - depth)
-        variance = error / (len(rates) - 2) * np.linalg.pinv(slopes.T @ slopes)[0, 0]
-        if variance > np.exp(2 * found) or depth > 1:
+        # The curve is identified if it beats the constant in an F test at 5%.
+        spare = len(rates) - 2
+        if (fall.var() * len(fall) - error) * spare <= fdtri(1, spare, 0.95) * error:
             return constant
         return float(rates[0]), float(np.exp(found)), 1 - depth
 

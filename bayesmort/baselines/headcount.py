@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from bayesmort.data import ages
-from bayesmort.data.periods import decimal_years
+from bayesmort.data.periods import Calendar, decimal_years
 from bayesmort.errors import DataError, listed, warn
 from bayesmort.terms.frame import Frame
 
@@ -33,7 +33,7 @@ class Headcount:
         return float(self._known[0][0]), float(self._known[0][-1])
 
     def at(self, moments: np.ndarray) -> xr.DataArray:
-        """Persons over `moment` (decimal years) and the panel's strata, in the source's own ages."""
+        """Persons over `moment` (decimal years) and the strata, in the source's own ages."""
         known, counts = self._known
         reach = max(known[0] - moments.min(), moments.max() - known[-1])
         if reach > _MOST_REACH:
@@ -69,15 +69,12 @@ class Headcount:
         frame = self.frame
         if "population" not in frame.training:
             raise DataError("This model needs a population. Read one with `population=`.")
-        moments, first = np.unique(
-            np.append(frame.past.decimal, frame.calendar.decimal), return_index=True
-        )
-        both = [
-            part["population"].broadcast_like(part["deaths"])
-            for part in (frame.training, frame.target)
-        ]
-        counts = xr.concat(both, "time").isel(time=first)
-        return moments, counts.transpose("time", *frame.strata)
+        counts = frame.training["population"] if frame.population is None else frame.population
+        if "time" not in counts.dims:
+            counts = counts.broadcast_like(frame.training["deaths"])
+        counts = counts.transpose("time", *frame.strata).dropna("time", how="all")
+        days = pd.DatetimeIndex(counts["time"].values)
+        return Calendar(days, frame.past.frequency).decimal, counts
 
     def _from_table(self, table: xr.Dataset) -> tuple[np.ndarray, xr.DataArray]:
         if "population" not in table or "date" not in table["population"].dims:

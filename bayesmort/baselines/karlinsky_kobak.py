@@ -27,7 +27,7 @@ class KarlinskyKobak(Classical):
         return self
 
     def _solve(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The years, their counts (years × places × strata), the effects at year 0 and the slope."""
+        """The years, their counts by place and stratum, the effects at year 0 and the slope."""
         past = frame.past
         years, row = np.unique(past.years, return_inverse=True)
         deaths = np.full((len(years), int(past.per_year), frame.width), np.nan)

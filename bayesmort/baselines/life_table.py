@@ -12,7 +12,8 @@ from bayesmort.analysis.totals import tabulate, with_bounds
 from bayesmort.baselines import actuarial
 from bayesmort.baselines.base import Predictor
 from bayesmort.baselines.classical import Classical, by_stratum
-from bayesmort.baselines.expectation import Expectation, TableModel
+from bayesmort.baselines.expectation import Expectation
+from bayesmort.baselines.table_model import TableModel
 from bayesmort.baselines.yearly import projection, residual_predictor
 from bayesmort.errors import ModelError
 from bayesmort.inference.settings import Estimate, Settings

@@ -2,31 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort import options, terms
+from bayesmort import terms
 from bayesmort.baselines.base import Model, Predictor, Simulated
 from bayesmort.data import panel
 from bayesmort.data.ranges import Range
-from bayesmort.errors import ModelError, ModelWarning, listed, unknown, warn
+from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.inference import likelihood, regression
 from bayesmort.inference.problem import DISPERSION, Problem
 from bayesmort.inference.settings import Estimate, Settings
-from bayesmort.terms.base import Term, Unsuitable
+from bayesmort.terms import selection
+from bayesmort.terms.base import Term
 from bayesmort.terms.block import Block, Sample
+from bayesmort.terms.covariates import Measured
 from bayesmort.terms.frame import Frame
 from bayesmort.terms.priors import LogNormal, Positive, as_prior
 
-_TERM_TYPES = {
-    kind.type: kind
-    for kind in map(vars(terms).get, terms.__all__)
-    if isinstance(kind, type) and issubclass(kind, Term) and kind is not Term
-}
 _SOME_DISPERSION = LogNormal(500, 1.5)
 # With fewer areas their mean is so uncertain that treating them one by one would hamper NUTS.
 _LEAST_SEPARATE_AREAS = 8
@@ -57,10 +53,10 @@ class Regression(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        parsed = [_as_term(term) for term in self.terms]
+        parsed = [selection.as_term(term) for term in self.terms]
         if not any(isinstance(term, terms.Intercept) for term in parsed):
             parsed.insert(0, terms.Intercept())
-        _refuse_repeats([term.name for term in parsed])
+        selection.refuse_repeats([term.name for term in parsed])
         object.__setattr__(self, "terms", tuple(parsed))
         if self.dispersion != "none":
             prior = as_prior(self.dispersion, Positive, f"Model {self.name}: dispersion")
@@ -76,55 +72,39 @@ class Regression(Model):
         "temperature", finds all terms of that type; a name, which may hold wildcards, finds one.
         """
         changes = {**(changes or {}), **more}
-        if not any("." in key or key in ("without", "adding") for key in changes):
-            return super().replace(changes)
-        kept = [_as_term(term) for term in changes.pop("terms", self.terms)]
-        for pattern in _several(changes.pop("without", ())):
-            found = _find(kept, pattern)
-            kept = [term for term in kept if term not in found]
-        kept += map(_as_term, _several(changes.pop("adding", ())))
-        for key in [key for key in changes if "." in key]:
-            pattern, option = key.rsplit(".", 1)
-            found, change = _find(kept, pattern), {option: changes.pop(key)}
-            kept = [_as_term(term.spec() | change) if term in found else term for term in kept]
-        return super().replace(changes, terms=kept)
+        own = {key: value for key, value in changes.items() if not selection.concerns_terms(key)}
+        return super().replace(own, terms=selection.changed(own.get("terms", self.terms), changes))
 
     def has(self, key: str) -> bool:
         pattern, _, option = key.rpartition(".")
         if not pattern:
-            return key in ("without", "adding") or super().has(key)
-        return any(option in term.spec() for term in _matching(list(self.terms), pattern))
+            return selection.concerns_terms(key) or super().has(key)
+        return any(option in term.spec() for term in selection.matching(self.terms, pattern))
 
     def adapt(self, frame: Frame, notes: list[str]) -> Self:
-        chosen: list[Term] = []
-        left_out: dict[str, list[str]] = {}
-        for term in self.terms:
-            try:
-                adapted = term.adapt(frame)
-                twins = [each.name for each in chosen if _essence(each) == _essence(adapted)]
-                if twins and term.optional:
-                    raise Unsuitable("other terms already do the same on these data")
-                chosen.append(adapted)
-            except Unsuitable as reason:
-                if not term.optional:
-                    raise ModelError(
-                        f"Term {term.name} does not suit the data: {str(reason).rstrip('.')}. "
-                        "Remove it or make it optional."
-                    ) from None
-                left_out.setdefault(str(reason), []).append(term.name)
-        for why, names in left_out.items():
-            notes.append(f"Left out {listed(names, 20)}: {why}.")
-            if "missing" in why:
-                warn(notes[-1], ModelWarning)
+        chosen = selection.adapted(self.terms, frame, notes)
         dispersion = self.dispersion
         has_shock = any(isinstance(term, terms.Shock) for term in chosen)
         if has_shock and frame.width == 1 and frame.past.per_year <= 12:
             dispersion = "none"
             notes.append("Counts are Poisson: in a single series the shock is all the extra noise.")
-        if "population" not in frame.training:
+        if not self._has_population(frame):
             notes.append("No population: the trend has to stand in for growth and ageing.")
+            levels = (terms.Intercept, terms.Group, terms.Contrasts)
+            told_apart = {dim for term in chosen if isinstance(term, levels) for dim in term.by}
+            if same := [
+                d for d in frame.strata if d not in told_apart and frame.training.sizes[d] > 1
+            ]:
+                notes.append(
+                    f"Without a population this model expects the same deaths for every {same[0]}. "
+                    "Supply a population or use the default model."
+                )
+                warn(notes[-1], ModelWarning)
         self._check_history(frame, notes)
         return replace(self, terms=tuple(chosen), dispersion=dispersion)
+
+    def _has_population(self, frame: Frame) -> bool:
+        return "population" in frame.training or "population" in self.tables()
 
     def _check_history(self, frame: Frame, notes: list[str]) -> None:
         counted = np.isfinite(frame.deaths)
@@ -151,7 +131,9 @@ class Regression(Model):
         """The design of all terms."""
         blocks = [block for term in self.terms for block in term.blocks(frame)]
         taken = [*frame.strata, "chain", "draw", "cell", "deaths", DISPERSION]
-        _refuse_repeats(taken + [name for b in blocks for name in (b.name, *b.hyperpriors)])
+        selection.refuse_repeats(
+            taken + [name for b in blocks for name in (b.name, *b.hyperpriors)]
+        )
         return blocks
 
     def problem(self, training: xr.Dataset) -> Problem:
@@ -159,7 +141,7 @@ class Regression(Model):
         # Blank target deaths tell the terms that incomplete covariates are no error here.
         frame = Frame(training, training.assign(deaths=training["deaths"] * np.nan))
         deaths = frame.deaths.copy()
-        for name in self._variables():
+        for name in self.seasonal_variables:
             deaths[~np.isfinite(panel.cells(training, name))] = np.nan
         if self.weeks:
             if frame.past.per_year < 12:
@@ -173,15 +155,14 @@ class Regression(Model):
         area = frame.area if many else None
         return Problem(deaths, self.offset(frame), self.blocks(frame), dispersion, area)
 
-    def _variables(self) -> list[str]:
-        measured = [term for term in self.terms if hasattr(term, "variable")]
-        return [
-            term.variable for term in measured if getattr(term, "course", "seasonal") == "seasonal"
-        ]
+    @property
+    def seasonal_variables(self) -> list[str]:
+        measured = [term for term in self.terms if isinstance(term, Measured)]
+        return list(dict.fromkeys(term.variable for term in measured if term.seasonal))
 
     def estimate(self, frame: Frame, settings: Settings) -> Estimate:
         estimate = regression.estimate(self.problem(frame.training), settings)
-        for name in dict.fromkeys(self._variables()):
+        for name in self.seasonal_variables:
             lacking = np.isfinite(frame.deaths) & ~np.isfinite(panel.cells(frame.training, name))
             if lacking.any():
                 estimate.notes.append(
@@ -257,7 +238,8 @@ class Regression(Model):
     def assumptions(self) -> list[str]:
         kinds = {type(term) for term in self.terms}
         said = [
-            "Without the event, the level, trend and season of the training range would have gone on."
+            "Without the event, the level, trend and season of the training range would "
+            "have gone on."
         ]
         if terms.Shock in kinds:
             said.append("Ordinary flu and heat waves, as large as in training, count as expected.")
@@ -268,7 +250,7 @@ class Regression(Model):
             )
         if terms.Drift in kinds:
             said.append(
-                "The trend may drift. A few years say little about that: it rests on its prior."
+                "The trend may drift. A few years say little about that, so its prior counts."
             )
         if self.weeks:
             said.append(
@@ -304,42 +286,3 @@ def _sum_effects(blocks: list[Block], sample: Sample, rng: np.random.Generator) 
     for effect in effects:
         total += effect
     return total
-
-
-def _as_term(given: Any) -> Term:
-    if isinstance(given, Term):
-        return given
-    if not isinstance(given, Mapping) or "type" not in given:
-        raise ModelError(
-            f"A term must come from `bm.terms` or be a table with a `type`: {given!r}."
-        )
-    settings = dict(given)
-    kind = str(settings.pop("type"))
-    if kind not in _TERM_TYPES:
-        raise ModelError(unknown("type of term", kind, _TERM_TYPES))
-    return options.build(_TERM_TYPES[kind], settings, f"Term {kind}")
-
-
-def _several(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given] if given else []
-
-
-def _matching(candidates: list[Term], pattern: str) -> list[Term]:
-    """Terms by name. A bare type, such as "shock", stands for all terms of that type."""
-    return [term for term in candidates if fnmatchcase(term.name, pattern) or term.type == pattern]
-
-
-def _find(candidates: list[Term], pattern: str) -> list[Term]:
-    found = _matching(candidates, pattern)
-    if not found:
-        raise ModelError(unknown("term", pattern, [term.name for term in candidates]))
-    return found
-
-
-def _essence(term: Term) -> tuple[Any, ...]:
-    return term.type, set(term.by), term.settings()
-
-
-def _refuse_repeats(names: list[str]) -> None:
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ModelError(f"The name {repeated[0]!r} is used twice. Give the term another `name`.")

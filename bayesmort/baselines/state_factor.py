@@ -1,15 +1,16 @@
 """The hierarchical version of the state factors."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.baselines.expectation import Expectation, TableModel
+from bayesmort.baselines.expectation import Expectation
 from bayesmort.baselines.life_table import factor_table
 from bayesmort.baselines.regression import Regression
+from bayesmort.baselines.table_model import TableModel
 from bayesmort.baselines.yearly import Labeller
 from bayesmort.errors import ModelError
 from bayesmort.inference.settings import Estimate, Settings
@@ -38,12 +39,6 @@ class StateFactor(TableModel, Regression):
     method: str = "nuts"
     constrained: bool = False
 
-    def adapt(self, frame: Frame, notes: list[str]) -> Self:
-        adapted = super().adapt(frame, notes)
-        if self.population is not None:
-            notes[:] = [note for note in notes if not note.startswith("No population")]
-        return adapted
-
     def offset(self, frame: Frame) -> np.ndarray:
         calendar = frame.calendar
         years, row = np.unique(calendar.years, return_inverse=True)
@@ -57,7 +52,7 @@ class StateFactor(TableModel, Regression):
         estimate = super().estimate(frame, settings)
         posterior, problem = estimate.posterior, self.problem(frame.training)
         base = np.exp(problem.plain_offset) * problem.counted
-        # A factor is the ratio of ordinary deaths, without shocks, to the table's over all training.
+        # A factor is the ratio of ordinary deaths, without shocks, to the table's in training.
         departure = np.zeros((settings.chains * settings.draws, frame.width))
         usual = np.zeros_like(base)
         for block in problem.blocks:

@@ -14,7 +14,7 @@ from bayesmort.errors import DataError, warn
 def training_data(
     data: xr.Dataset, train: Range | None, exclude: Sequence[str], notes: list[str] | None = None
 ) -> xr.Dataset:
-    """Cut out the training range and blank its excluded periods; report gaps if `notes` is given."""
+    """Cut out the training range and blank its excluded periods; report gaps to `notes`."""
     chosen = slice(None) if train is None else select(Calendar.of(data), train, "training range")
     training = data.isel(time=chosen)
     calendar = Calendar.of(training)
@@ -26,8 +26,6 @@ def training_data(
             notes.append(f"Excluded from training: {text} ({inside.sum()} of its periods).")
     deaths = training["deaths"].where(xr.DataArray(~excluded, dims="time"))
     missing = deaths.isnull() & xr.DataArray(~excluded, dims="time")
-    if "population" in training:
-        deaths = deaths.where(training["population"] > 0)
     training = training.assign(deaths=deaths)
     if not (deaths > 0).any():
         raise DataError(f"The training range {calendar.span} holds no deaths. Choose another.")

@@ -1,4 +1,4 @@
-"""The classical methods' view of a panel, as whole years, and joint draws around their estimates."""
+"""A panel as whole years, and joint draws around the classical methods' estimates."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
             common.write_csv(table, arguments.out / f"{name}.csv")
         common.write_plot(bm.plots.calibration, result, arguments.out / "pit.png")
         print(
-            f"\nWrote scores.csv, by_season.csv, forecasts.csv, fits.csv and pit.png to {arguments.out}"
+            f"\nWrote scores.csv, by_season.csv, forecasts.csv, fits.csv and pit.png to "
+            f"{arguments.out}"
         )
 
 

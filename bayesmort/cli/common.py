@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesmort.cli import reading
 from bayesmort.errors import StorageError
 from bayesmort.io.atomic import atomic
 
@@ -36,7 +37,8 @@ def add_model_arguments(parser: argparse.ArgumentParser, method: str) -> None:
         default="default",
         metavar="NAME",
         help=(
-            "a TOML file, or default, negative-binomial, life-table, state-factor, linear-trend, mean, "
+            "a TOML file, or default, negative-binomial, life-table, state-factor, "
+            "linear-trend, mean, "
             "cohort-constant, cohort-exponential, karlinsky-kobak or serfling"
         ),
     )
@@ -101,10 +103,8 @@ def model(arguments: argparse.Namespace) -> "Model":
 
 def setting(text: str) -> tuple[str, Any]:
     """KEY=VALUE, where the value is read as TOML if it can be, and else as text."""
-    key, equals, given = text.partition("=")
-    if not key or not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} must have the form KEY=VALUE")
-    return key.strip(), value(given)
+    key, given = reading.pair(text)
+    return key, value(given)
 
 
 def value(text: str) -> Any:

@@ -16,7 +16,10 @@ def add(commands: Any) -> None:
         nargs="?",
         default="simulated",
         choices=("simulated", "germany"),
-        help="a simulated epidemic with known truth (default), or Germany's annual deaths under several baselines",
+        help=(
+            "a simulated epidemic with known truth (default), or Germany's annual deaths "
+            "under several baselines"
+        ),
     )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--out", metavar="DIR", type=Path, help="also write the results here")

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--select",
         metavar="KEY=VALUE",
-        type=_pair,
+        type=pair,
         action="append",
         default=[],
         help="keep a part, such as sex=total, age=65-74,75+, time=2015:2021 or sheet=NAME",
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--column",
         metavar="HEADER=ROLE",
-        type=_pair,
+        type=pair,
         action="append",
         default=[],
         help="what a column holds: deaths, date, region, stratum, covariate, ignore, ...",
@@ -87,7 +87,8 @@ def read(arguments: argparse.Namespace, *, need_deaths: bool = True) -> "xr.Data
     return data
 
 
-def _pair(text: str) -> tuple[str, str]:
+def pair(text: str) -> tuple[str, str]:
+    """Split NAME=VALUE."""
     key, _, value = (part.strip() for part in text.partition("="))
     if not key or not value:
         raise argparse.ArgumentTypeError(f"{text!r} must have the form NAME=VALUE")

@@ -38,6 +38,7 @@ def add(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Print the range of estimates and what drives it, and write the table and the curve."""
     import bayesmort as bm
+    from bayesmort.data import panel
 
     vary = (read_grid(arguments.grid) if arguments.grid else {}) | dict(arguments.vary)
     result = bm.sensitivity(
@@ -52,13 +53,15 @@ def run(arguments: argparse.Namespace) -> None:
     table = result.drop_dims("choice").to_dataframe()
     table = table[[*vary, *table.columns.drop(list(vary))]]
     good = table.query("status == 'ok'")["excess"]
-    print(
-        f"{len(table)} specifications{' on SIMULATED data' * ('simulated' in result.attrs)}, {table['resumed'].sum()} of them from the store."
-    )
+    marks = panel.simulated(result)
+    print(f"{len(table)} specifications, {table['resumed'].sum()} of them from the store.")
+    if marks:
+        print("The data are SIMULATED.")
     for _, row in table.query("status != 'ok'").iterrows():
         print(f"{row['status'].upper()}: {', '.join(row[list(vary)])}. {row['message']}")
     print(
-        f"Excess deaths in {result.attrs['predict']}: median {good.median():,.0f}, from {good.min():,.0f} to {good.max():,.0f}."
+        f"Excess deaths in {result.attrs['predict']}: median {good.median():,.0f}, "
+        f"from {good.min():,.0f} to {good.max():,.0f}."
     )
     print("Share of the spread:")
     for choice, share in result["spread_share"].to_series().sort_values(ascending=False).items():
@@ -66,7 +69,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         with atomic(arguments.out / "sensitivity.nc") as draft:
             result.to_netcdf(draft, engine="h5netcdf")
-        marks = {key: result.attrs[key] for key in ("simulated",) if key in result.attrs}
         common.write_csv(table.assign(**marks), arguments.out / "specifications.csv")
         common.write_plot(bm.plots.specification_curve, result, arguments.out / "curve.png")
         print(f"\nWrote sensitivity.nc, specifications.csv and curve.png to {arguments.out}")
@@ -74,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def read_grid(path: Path) -> dict[str, Any]:
     """The choices in a TOML file."""
-    from bayesmort.baselines.catalogue import read_toml
+    from bayesmort.baselines.catalogue import dotted, read_toml
 
     tables = read_toml(path)
     for key in tables:
@@ -84,13 +86,20 @@ def read_grid(path: Path) -> dict[str, Any]:
         raise ModelError(
             f'{path} needs a table [vary], with lines such as "temperature.knot" = [16, 18].'
         )
-    return tables["vary"]
+    choices: dict[str, Any] = {}
+    for key, values in tables["vary"].items():
+        # TOML nests temperature.knot = [...]; a table that holds anything but lists gives labels.
+        nested = (
+            isinstance(values, dict)
+            and key not in ("without", "adding")
+            and all(isinstance(v, list) for v in values.values())
+        )
+        choices |= dotted({key: values}) if nested else {key: values}
+    return choices
 
 
 def _values(text: str) -> tuple[str, list[Any]]:
-    key, equals, given = text.partition("=")
-    if not key or not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} must have the form KEY=A,B")
+    key, given = reading.pair(text)
     values, depth = [""], 0
     # Commas inside brackets belong to a prior or a list.
     for piece in re.split(r"([,()\[\]])", given):
@@ -99,4 +108,4 @@ def _values(text: str) -> tuple[str, list[Any]]:
             values.append("")
         else:
             values[-1] += piece
-    return key.strip(), [common.value(each) for each in values]
+    return key, [common.value(each) for each in values]

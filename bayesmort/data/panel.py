@@ -40,6 +40,11 @@ def findings(data: xr.Dataset) -> list[str]:
     return list(json.loads(data.attrs.get("findings", "[]")))
 
 
+def simulated(data: Any) -> dict[str, str]:
+    """The attribute that marks simulated data, if there is one, to pass on to results."""
+    return {key: value for key, value in data.attrs.items() if key == "simulated"}
+
+
 def note(data: xr.Dataset, finding: str, *, loud: bool = False) -> None:
     """Record a finding in the data's attributes, and warn of it if it may distort results."""
     if finding not in findings(data):

@@ -72,7 +72,9 @@ class Calendar:
     @classmethod
     def spanning(cls, first: pd.Timestamp, last: pd.Timestamp, frequency: str) -> "Calendar":
         """All periods from the one that starts on `first` to the one that holds `last`."""
-        return cls(pd.date_range(first, last, freq=step(frequency)).as_unit("ns"), frequency)
+        step(frequency)  # refuses an unknown frequency
+        alias = {"day": "D", "week": "7D"}.get(frequency) or f"{_MONTHS[frequency]}MS"
+        return cls(pd.date_range(first, last, freq=alias).as_unit("ns"), frequency)
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -14,11 +14,11 @@ from bayesmort.inference.fastmath import compiled, exp_into, log_gamma_sums, log
 
 
 class Design(NamedTuple):
-    """All blocks, stacked. A row of `layout` is groups, columns, first basis, index, covariate."""
+    """All blocks, stacked. A row of `layout` is groups, columns, first basis, place, covariate."""
 
     layout: np.ndarray
     bases: np.ndarray
-    index: np.ndarray
+    places: np.ndarray
     member: np.ndarray
     loading: np.ndarray
     covariates: np.ndarray
@@ -54,7 +54,7 @@ class Chain(NamedTuple):
 @compiled
 def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
     """Add all blocks' effects to the flat log mean."""
-    layout, bases, index, member, loading, covariates = design
+    layout, bases, places, member, loading, covariates = design
     strata, periods = member.shape[1], bases.shape[1]
     paths = np.empty((layout[:, 0].max(), periods))
     cells = log_mean.reshape((strata, periods))
@@ -65,7 +65,7 @@ def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
                 paths[g, t] = 0.0
         for k in range(columns):
             for g in range(groups):
-                value = x[index[first + g * columns + k]]
+                value = x[places[first + g * columns + k]]
                 for t in range(periods):
                     paths[g, t] += value * bases[basis + k, t]
         for s in range(strata):
@@ -81,7 +81,7 @@ def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
 @compiled
 def project(design: Design, scores: np.ndarray, slope: np.ndarray) -> None:
     """The transpose of `add_effects`, written into `slope`."""
-    layout, bases, index, member, loading, covariates = design
+    layout, bases, places, member, loading, covariates = design
     strata, periods = member.shape[1], bases.shape[1]
     sums = np.empty((layout[:, 0].max(), periods))
     cells = scores.reshape((strata, periods))
@@ -103,7 +103,7 @@ def project(design: Design, scores: np.ndarray, slope: np.ndarray) -> None:
                 total = 0.0
                 for t in range(periods):
                     total += sums[g, t] * bases[basis + k, t]
-                slope[index[first + g * columns + k]] = total
+                slope[places[first + g * columns + k]] = total
 
 
 @compiled

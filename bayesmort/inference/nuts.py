@@ -106,7 +106,8 @@ def _run_with_care(
             thinning += 1
             notes.append(
                 f"Sampled again with chains {thinning} times as long, and thinned: "
-                f"R-hat was {found.rhat:.3f} and the least ESS {min(found.ess_bulk, found.ess_tail):.0f}."
+                f"R-hat was {found.rhat:.3f} and the least ESS "
+                f"{min(found.ess_bulk, found.ess_tail):.0f}."
             )
     return estimate
 

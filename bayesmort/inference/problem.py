@@ -90,9 +90,18 @@ class Problem:
     def precision(self, theta: np.ndarray) -> np.ndarray:
         """Each coefficient's prior precision; `theta` may have leading dimensions."""
         none = np.zeros((*theta.shape[:-1], 1))
-        scale = np.concatenate([np.exp(-2 * theta), none + 1], axis=-1)[..., self.sd_of]
-        rho = np.concatenate([expit(theta), none], axis=-1)[..., self.persistence_of]
-        return self.fixed_precision * scale * (1 + rho * (rho - self.spectrum)) / (1 - rho**2)
+        kinds, member = self._prior_kinds
+        fixed, spectrum, sd_of, persistence_of = kinds.T
+        scale = np.concatenate([np.exp(-2 * theta), none + 1], axis=-1)[..., sd_of.astype(int)]
+        rho = np.concatenate([expit(theta), none], axis=-1)[..., persistence_of.astype(int)]
+        return (fixed * scale * (1 + rho * (rho - spectrum)) / (1 - rho**2))[..., member]
+
+    @cached_property
+    def _prior_kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct priors, of which there are few, and each coefficient's."""
+        parts = [self.fixed_precision, self.spectrum, self.sd_of, self.persistence_of]
+        kinds, member = np.unique(np.column_stack(parts), axis=0, return_inverse=True)
+        return kinds, member.ravel()
 
     def log_precision_slopes(self, theta: np.ndarray) -> np.ndarray:
         """The derivative of each log precision, as theta × coefficients."""

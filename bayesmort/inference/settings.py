@@ -39,7 +39,7 @@ class Settings:
 
 @dataclass(eq=False)
 class Estimate:
-    """Draws of the parameters, sampler statistics, point estimates, R-hat and ESS. Any may be empty."""
+    """Draws, sampler statistics, point estimates, and R-hat and ESS. Any may be empty."""
 
     posterior: xr.Dataset = field(default_factory=xr.Dataset)
     sample_stats: xr.Dataset = field(default_factory=xr.Dataset)

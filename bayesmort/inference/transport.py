@@ -66,7 +66,7 @@ def _transport(
 def _resampled(
     problem: Problem, normal: Approximation, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Importance resampling. With a handful of counts, the variance parameters are far from normal."""
+    """Importance resampling. With a handful of counts, theta is far from normal."""
     proposals = _OVERSAMPLING * count
     standard = rng.standard_normal((proposals, len(normal.theta)))
     white = rng.standard_normal((problem.size, proposals))

@@ -50,7 +50,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 def _storable(group: xr.Dataset) -> xr.Dataset:
     """A copy with checksums on its numbers, and attributes that netCDF can hold."""
     group = group.drop_encoding()
-    for holder in (group, *group.variables.values()):
+    holders: list[Any] = [group, *group.variables.values()]
+    for holder in holders:
         holder.attrs = {
             str(key): value if isinstance(value, str) else json.dumps(value, default=str)
             for key, value in holder.attrs.items()

@@ -48,7 +48,7 @@ def observed_expected(
 def cumulative_excess(
     expected: xr.Dataset, *, ax: Axes | None = None, interval: float = 0.95
 ) -> Axes:
-    """Excess deaths added up from the start of the prediction; arguments as in `observed_expected`."""
+    """Excess deaths added up over the prediction; arguments as in `observed_expected`."""
     ax, summed = style.axes(ax), totals(expected, period="step", quiet=True).fillna(0)
     observed = summed["observed"].values
     draws, point = ((observed - summed[name].values).cumsum(axis=-1) for name in ("draws", "point"))

@@ -49,7 +49,8 @@ def plain(text: object, width: int = 30) -> str:
 
 def label_rows(ax: Axes, labels: Sequence[object]) -> None:
     """Name rows from the top down; of very many, every nth and the last."""
-    every = math.ceil(len(labels) / _MOST_LABELS)
+    wrapped = any("\n" in plain(label) for label in labels)
+    every = math.ceil(len(labels) / (_MOST_LABELS * (0.6 if wrapped else 1)))
     shown = sorted({*range(0, len(labels) - every, every), len(labels) - 1})
     size = "x-small" if len(shown) > 25 else "small"
     ax.set_yticks(shown, [plain(labels[row]) for row in shown], fontsize=size)

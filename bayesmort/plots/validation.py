@@ -27,7 +27,7 @@ def calibration(backtest: Any, horizon: int | None = None, *, ax: Axes | None = 
         The axes to draw on.
     """
     horizons = backtest.pit.index.unique("horizon")
-    horizon = horizon or horizons.min()
+    horizon = int(horizon or horizons.min())
     if horizon not in horizons:
         raise DataError(unknown("horizon", horizon, horizons))
     ax, shares = style.axes(ax, 4.6), backtest.pit.loc[horizon]

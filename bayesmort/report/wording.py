@@ -37,14 +37,15 @@ def alerts(fit: Fit) -> list[str]:
 def caveats(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[str]:
     """What the headline figure means."""
     said = []
-    if any(
-        getattr(term, "course", "seasonal") == "seasonal" and hasattr(term, "variable")
-        for term in getattr(fit.model, "terms", ())
-    ):
+    if fit.model.seasonal_variables:
         said.append(
-            "Covariates are as observed, so deaths that go with the actual weather count as expected."
+            "Covariates are as observed, so deaths that go with the actual weather count "
+            "as expected."
             if expected.attrs["covariates"] == "observed"
-            else "Covariates are typical for the season, so deaths from unusual weather count as excess."
+            else (
+                "Covariates are typical for the season, so deaths from unusual weather "
+                "count as excess."
+            )
         )
     if missing := int(total["missing_cells"].iloc[0]):
         said.append(
@@ -98,5 +99,6 @@ def recipe(fit: Fit, expected: xr.Dataset) -> str:
         "import bayesmort as bm\n\n"
         'saved = bm.load("fit.nc")  # from fit.save("fit.nc"); holds the data and the model\n'
         f"fit = saved.model.fit(saved.data, {fit.train!r}, {arguments})\n"
-        f"bm.excess(fit.predict({Calendar.of(expected).span!r}, covariates={expected.attrs['covariates']!r}))"
+        f"bm.excess(fit.predict({Calendar.of(expected).span!r}, "
+        f"covariates={expected.attrs['covariates']!r}))"
     )

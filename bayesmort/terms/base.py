@@ -17,6 +17,10 @@ VAGUE = Normal(0, 5)
 class Unsuitable(ModelError):
     """The data lack what a term needs. An optional term is then left out."""
 
+    def __init__(self, reason: str, surprising: bool = False) -> None:
+        super().__init__(reason)
+        self.surprising = surprising
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Term:
@@ -79,8 +83,13 @@ class Term:
         raise NotImplementedError
 
     def _block(self, frame: Frame, **parts: Any) -> Block:
-        common = {"name": self.name, "prior": self.normal, "groups": frame.groups(self.by)}
-        return Block(**(common | {"basis": np.ones((len(frame.calendar), 1))} | parts))
+        common: dict[str, Any] = {
+            "name": self.name,
+            "prior": self.normal,
+            "groups": frame.groups(self.by),
+        }
+        common["basis"] = np.ones((len(frame.calendar), 1))
+        return Block(**(common | parts))
 
     def spec(self) -> dict[str, Any]:
         """The term as plain values, as in a TOML file."""

@@ -22,6 +22,11 @@ class Measured(Term):
 
     variable: str
 
+    @property
+    def seasonal(self) -> bool:
+        """Whether the variable has typical values for the season."""
+        return True
+
     def _stem(self) -> str:
         return "".join(letter if letter.isalnum() else "_" for letter in self.variable)
 
@@ -33,7 +38,10 @@ class Measured(Term):
         values = panel.cells(frame.training, self.variable)[np.isfinite(frame.deaths)]
         missing = 1 - np.isfinite(values).mean()
         if missing == 1 or (self.optional and missing > _MOST_MISSING):
-            raise Unsuitable(f"{self.variable} is missing in {missing:.0%} of the training cells")
+            raise Unsuitable(
+                f"{self.variable} is missing in {missing:.0%} of the training cells",
+                surprising=True,
+            )
         if np.nanmin(values) == np.nanmax(values):
             raise Unsuitable(f"{self.variable} does not vary in the training range")
         return super().adapt(frame)
@@ -61,6 +69,10 @@ class Covariate(Measured):
     type: ClassVar[str] = "covariate"
     course: Literal["seasonal", "slow", "fixed"] = "seasonal"
     per: float = 1.0
+
+    @property
+    def seasonal(self) -> bool:
+        return self.course == "seasonal"
 
     def adapt(self, frame: Frame) -> Self:
         adapted = super().adapt(frame)

@@ -31,6 +31,8 @@ class Frame:
     training: xr.Dataset
     target: xr.Dataset
     typical: bool = False
+    # The whole panel's, so that counts on a year's first day do not depend on the target's ends.
+    population: xr.DataArray | None = None
 
     @cached_property
     def past(self) -> Calendar:

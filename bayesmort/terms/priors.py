@@ -153,7 +153,11 @@ class LogitNormal(Hyperprior):
         return logit(value)
 
     def to_pymc(self, pm: Any, name: str) -> Any:
-        return pm.LogitNormal(name, mu=logit(self.median), sigma=np.float64(self.sigma))
+        # PyMC 5.28 leaves this distribution on (0, 1) unless told otherwise.
+        transform = pm.distributions.transforms.logodds
+        return pm.LogitNormal(
+            name, mu=logit(self.median), sigma=np.float64(self.sigma), default_transform=transform
+        )
 
 
 @dataclass(frozen=True, repr=False)

@@ -140,9 +140,8 @@ class _ShockBlock(Block):
         # A stationary AR(1) process looks the same backward in time.
         earlier = self._continue(fitted[..., 0], before, sample, rng)[..., ::-1]
         later = self._continue(fitted[..., -1], after, sample, rng)
-        return (
-            np.concatenate([earlier, fitted, later], axis=-1)[..., self.steps + before] * self.size
-        )
+        whole = np.concatenate([earlier, fitted, later], axis=-1)
+        return whole[..., self.steps + before] * self.size
 
     def _continue(
         self, last: np.ndarray, count: int, sample: Sample, rng: np.random.Generator
@@ -150,14 +149,14 @@ class _ShockBlock(Block):
         rho = sample[f"{self.name}_persistence"][:, None]
         sd = np.reshape(sample.get(f"{self.name}_sd", np.array(self.prior.sd)), (-1, 1))
         path = rng.standard_normal((count, *last.shape)) * np.sqrt(1 - rho**2)
-        state = last / sd
-        for step in path:
-            step += rho * state
-            state = step
+        for step in range(1, count):
+            path[step] += rho * path[step - 1]
+        remembered = rho ** np.arange(1, count + 1)[:, None, None]
         if self.skew:
+            fresh = np.sqrt(1 - remembered**2)
             spread = np.sign(self.skew) * np.sqrt(np.expm1(self.skew**2))
-            path = np.expm1(self.skew * path - self.skew**2 / 2) / spread
-        return np.moveaxis(path * sd, 0, -1)
+            path = np.expm1(self.skew * path / fresh - self.skew**2 / 2) * (fresh / spread)
+        return np.moveaxis(path * sd + remembered * last, 0, -1)
 
 
 @lru_cache(maxsize=8)
@@ -176,7 +175,7 @@ def _modes(count: int, edge: float) -> tuple[np.ndarray, np.ndarray]:
 def _seasonal_log_rate(frame: Frame) -> np.ndarray:
     order = min(2, int((frame.past.per_year - 1) // 2))
     counted = np.isfinite(frame.deaths)
-    exposure = np.where(counted, panel.exposure(frame.training), 0.0)
+    exposure = np.where(counted, np.nan_to_num(panel.exposure(frame.training)), 0.0)
     rates = np.nansum(frame.deaths, axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)
     flat, deaths = exposure @ rates, np.nansum(frame.deaths, axis=1)
     known = flat > 0

@@ -74,5 +74,5 @@ class Weekday(Term):
         return super().adapt(frame)
 
     def blocks(self, frame: Frame) -> list[Block]:
-        basis = np.eye(7)[frame.calendar.starts.weekday, 1:]
+        basis = np.eye(7)[frame.calendar.starts.day_of_week, 1:]
         return [self._block(frame, basis=basis, columns=_AFTER_MONDAY, per=("against Monday", 1.0))]
