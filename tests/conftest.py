@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import bayesmort as bm
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -16,3 +18,25 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the official data are absent; set BAYESMORT_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def germany(shared):
+    """The main panel: German states by month, age and sex."""
+    return bm.read(shared / "tidy" / "germany_states_monthly.csv")
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """Four simulated regions, 2015 to 2021, with an epidemic in the winter of 2020/21."""
+    return bm.simulate(regions=4, seed=1)
+
+
+@pytest.fixture(scope="session")
+def quick_fit(simulated):
+    return bm.model("default").fit(simulated, "2015:2019", method="laplace", seed=1, draws=100)
+
+
+@pytest.fixture(scope="session")
+def quick_prediction(quick_fit):
+    return quick_fit.predict("2020:2021")

@@ -1,0 +1,103 @@
+from itertools import pairwise
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesmort as bm
+
+AWKWARD = ["$x_{$ <b>", "_underscore", "=1+1", "Kreis " + "mit einem sehr langen Namen " * 4]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def texts(ax):
+    ax.figure.canvas.draw()
+    return [each.get_text() for each in ax.figure.findobj(plt.Text)]
+
+
+def test_lines_are_the_tables_numbers(quick_prediction):
+    steps = bm.excess(quick_prediction, period="step")
+    expected, observed = bm.plots.observed_expected(quick_prediction).lines
+    assert observed.get_ydata() == pytest.approx(steps["observed"].to_numpy())
+    assert expected.get_ydata() == pytest.approx(steps["expected"].to_numpy())
+    assert bm.plots.cumulative_excess(quick_prediction).lines[0].get_ydata()[-1] == pytest.approx(
+        steps["excess"].sum()
+    )
+    by_age = bm.excess(quick_prediction, "age", "step").pivot(
+        index="age", columns="period", values="p_score"
+    )
+    assert np.asarray(
+        bm.plots.heat_map(quick_prediction, "age").images[0].get_array()
+    ) == pytest.approx(by_age.to_numpy())
+
+
+def test_forest_puts_each_estimate_beside_its_name(quick_prediction):
+    table = bm.excess(quick_prediction, "region")
+    ax = bm.plots.forest(table)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    shown = {names[round(y)]: x for x, y in ax.lines[-1].get_xydata()}
+    assert shown == dict(zip(table["region"], table["p_score"], strict=True))
+
+
+def test_every_plot_takes_ax_and_labels_simulated_data(simulated, quick_fit, quick_prediction):
+    quiet = {"workers": 1, "progress": False}
+    regions = bm.simulate("2005:2021", "year", regions=6, age_bands=1, sexes=False)
+    trend = bm.model("linear-trend").fit(regions, "2015:2019").predict("2020:2021")
+    results = {
+        "observed_expected": quick_prediction,
+        "cumulative_excess": quick_prediction,
+        "heat_map": quick_prediction,
+        "forest": bm.compare({"a": quick_prediction, "b": quick_prediction}, by="age"),
+        "rate_ratios": quick_fit,
+        "temperature_curve": quick_fit,
+        "state_factors": bm.model("life-table").fit(simulated, "2015:2019"),
+        "history": bm.against_history(regions, "2020"),
+        "association": bm.associate(
+            trend, regions["deprivation"].to_dataframe().reset_index(), resamples=200
+        ),
+        "calibration": bm.backtest("mean", regions, **quiet),
+        "specification_curve": bm.sensitivity(
+            "mean", regions, "2010:2019", "2020", {"years": [3, 5]}, **quiet
+        ),
+    }
+    assert set(results) == set(bm.plots.__all__)
+    for name, result in results.items():
+        ax = plt.subplots()[1]
+        assert getattr(bm.plots, name)(result, ax=ax) is ax
+        assert any("SIMULATED DATA" in text for text in texts(ax)), name
+
+
+def test_users_text_stays_text(quick_prediction):
+    shown = texts(
+        bm.plots.forest(
+            bm.compare(
+                dict.fromkeys(AWKWARD, quick_prediction.assign_coords(region=AWKWARD)), by="region"
+            )
+        )
+    )
+    assert (
+        shown.count(r"\$x_{\$ <b>") >= 2 <= shown.count("_underscore") and AWKWARD[0] not in shown
+    )
+
+
+@pytest.mark.parametrize("count", [16, 400])
+def test_row_labels_never_overlap(count):
+    values = np.arange(count, dtype=float)
+    table = pd.DataFrame(
+        {
+            "region": [f"{AWKWARD[-1]}{n}" for n in range(count)],
+            "p_score": values,
+            "p_score_lower": values - 9,
+            "p_score_upper": values + 9,
+        }
+    )
+    ax = bm.plots.forest(table)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    assert len(boxes) >= 16 and not any(a.overlaps(b) for a, b in pairwise(boxes))
