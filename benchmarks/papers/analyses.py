@@ -2,25 +2,20 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 import bayesmort as bm
 from bayesmort.data.periods import DAYS_PER_YEAR
+from benchmarks.papers.figure import COHORTS, REGRESSION, STATES, Figure, figure
 
-COHORTS = "rockenfeller-cohort-rates"
-STATES = "kuhbandner-reitzner-states"
-REGRESSION = "wollschlaeger-negative-binomial"
 FIRST, SECOND, THIRD = YEARS = ("2020/21", "2021/22", "2022/23")
 WORKBOOK = "COVID-19_Todesfaelle_2021-04-30.xlsx"
 BY_REPORT = (
     "Ours are from a later RKI file, by week of report. The paper used RKI's counts by date of "
     "death, which we have only to April 2021."
 )
-
-Figure = dict[str, Any]
 
 
 def figures(shared: Path) -> list[Figure]:
@@ -34,18 +29,6 @@ def figures(shared: Path) -> list[Figure]:
         *_reported_by_year(rki),
         *_reported_by_state(rki),
     ]
-
-
-def _figure(
-    paper: str,
-    quantity: str,
-    published: float,
-    ours: float,
-    tolerance: float | None = None,
-    why: str = "",
-) -> Figure:
-    numbers = {"published": float(published), "ours": float(ours), "tolerance": tolerance}
-    return {"paper": paper, "quantity": quantity, **numbers, "why": why}
 
 
 def _conditional() -> list[Figure]:
@@ -74,12 +57,12 @@ def _conditional() -> list[Figure]:
         # Four printed digits of a rate leave up to 5 in 10,000 of the expected deaths open.
         rounding = round(5e-4 * ours.expected)
         found += [
-            _figure(COHORTS, f"Conditional excess, {name}", excess, ours.excess, rounding, why),
-            _figure(COHORTS, f"SMR, {name}", smr, ours.smr, 0.005),
+            figure(COHORTS, f"Conditional excess, {name}", excess, ours.excess, rounding, why),
+            figure(COHORTS, f"SMR, {name}", smr, ours.smr, 0.005),
         ]
         if annual:
             found.append(
-                _figure(
+                figure(
                     COHORTS,
                     f"Conditional excess, {name}, from the rates of Table B.8",
                     excess,
@@ -93,10 +76,10 @@ def _conditional() -> list[Figure]:
             raw = total(number, risk, 1)
             quantity = f"Conditional excess without the tests-per-person correction, {name}"
             rounding = round(5e-4 * raw.expected)
-            found.append(_figure(COHORTS, quantity, uncorrected[number], raw.excess, rounding))
+            found.append(figure(COHORTS, quantity, uncorrected[number], raw.excess, rounding))
         if number == 5:
             found.append(
-                _figure(COHORTS, f"Tests per person, {name}", 5.51, ours.tests_per_person, 0.005)
+                figure(COHORTS, f"Tests per person, {name}", 5.51, ours.tests_per_person, 0.005)
             )
     return found
 
@@ -111,9 +94,9 @@ def _delay(rki: Path) -> list[Figure]:
         'February; its cells "<4", frequent under 50, are set to 2.'
     )
     return [
-        _figure(COHORTS, "Shortest delay to death, ages 20+, days", 4, delays.min(), why=why),
-        _figure(COHORTS, "Longest delay to death, ages 20+, days", 24, delays.max(), why=why),
-        _figure(
+        figure(COHORTS, "Shortest delay to death, ages 20+, days", 4, delays.min(), why=why),
+        figure(COHORTS, "Longest delay to death, ages 20+, days", 24, delays.max(), why=why),
+        figure(
             COHORTS,
             "Typical delay to death, ages 50+, days",
             14,
@@ -133,9 +116,9 @@ def _crude_rate(shared: Path) -> list[Figure]:
     )
     change = "Change in the crude rate per 100,000, 2000 to 2019, from"
     return [
-        _figure(COHORTS, "Crude rate per 100,000, 2019", 1126, split.crude_after, why=weeks),
-        _figure(COHORTS, f"{change} ageing", math.nan, split.from_ageing, why=paradox),
-        _figure(COHORTS, f"{change} age-specific rates", math.nan, split.from_rates, why=paradox),
+        figure(COHORTS, "Crude rate per 100,000, 2019", 1126, split.crude_after, why=weeks),
+        figure(COHORTS, f"{change} ageing", math.nan, split.from_ageing, why=paradox),
+        figure(COHORTS, f"{change} age-specific rates", math.nan, split.from_rates, why=paradox),
     ]
 
 
@@ -161,7 +144,7 @@ def _vaccination(rki: Path) -> list[Figure]:
     }
     printed["March 2022"][f"{FIRST} to {SECOND}"] = 0.45
     found = [
-        _figure(
+        figure(
             STATES,
             f"r of third doses by {date} with {'the rise in ' * (' to ' in name)}excess, {name}",
             r,
@@ -174,16 +157,16 @@ def _vaccination(rki: Path) -> list[Figure]:
     between = {(FIRST, SECOND): 0.63, (FIRST, THIRD): -0.52, (SECOND, THIRD): -0.25}
     for years, r in between.items():
         quantity = f"r of excess in {' and '.join(years)}"
-        found.append(_figure(STATES, quantity, r, result.matrix.loc[years], 0.02))
+        found.append(figure(STATES, quantity, r, result.matrix.loc[years], 0.02))
     earlier = doses[["March 2023"]].assign(earlier=excess[FIRST] + excess[SECOND])
     partial = bm.associate(excess[THIRD], earlier, adjust="earlier").table["r"][0]
     quantity = f"Partial r of third doses with excess in {THIRD}, given the two years before"
-    found.append(_figure(STATES, quantity, 0.60, partial, 0.02))
+    found.append(figure(STATES, quantity, 0.60, partial, 0.02))
     checks = result.checks.set_index(["outcome", "covariate", "check"])
     for check in ("baseline-adjusted", "shuffled"):
         row = checks.loc[(rise, "March 2023", check)]
         why = f"Not in the paper. 95% interval {row.r_lower:.2f} to {row.r_upper:.2f}."
-        found.append(_figure(STATES, f"The rise {rise}, {check}: r", math.nan, row.r, why=why))
+        found.append(figure(STATES, f"The rise {rise}, {check}: r", math.nan, row.r, why=why))
     return found
 
 
@@ -221,7 +204,7 @@ def _reported_by_year(rki: Path) -> list[Figure]:
             ],
         }
         found += [
-            _figure(STATES, quantity, published, value, why=BY_REPORT)
+            figure(STATES, quantity, published, value, why=BY_REPORT)
             for (quantity, value), published in zip(ours.items(), printed[year], strict=True)
         ]
     by_death = bm.read(rki / WORKBOOK)
@@ -229,7 +212,7 @@ def _reported_by_year(rki: Path) -> list[Figure]:
     for name, fill in fills.items():
         first = bm.reported_deaths(expected.sel(time=spans[FIRST]), by_death, fill=fill)
         found.append(
-            _figure(
+            figure(
                 STATES,
                 f'Reported COVID-19 deaths by date of death, {FIRST}, "<4" filled by {name}',
                 78_185,
@@ -249,7 +232,7 @@ def _reported_by_state(rki: Path) -> list[Figure]:
     nation = bm.reported_deaths(expected, covid, missing_as_zero=True)
     quantity = "Reported COVID-19 deaths, 2020-01 to 2021-07 (sum of Table Z3)"
     return [
-        _figure(
+        figure(
             REGRESSION,
             quantity,
             printed["covid_deaths"].sum(),

@@ -1,0 +1,1 @@
+"""Commands that measure the package and write the figures in docs/."""

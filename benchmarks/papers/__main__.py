@@ -1,0 +1,55 @@
+"""Print every reproduced figure beside ours, and write them into docs/papers.md."""
+
+import math
+import warnings
+
+import bayesmort as bm
+from benchmarks import pages
+from benchmarks.papers import analyses, cohorts, life_tables, regression, trends
+from benchmarks.papers.figure import Figure
+
+
+def _number(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _section(figures: list[Figure]) -> str:
+    reasons = list(dict.fromkeys(each["why"] for each in figures if each["why"]))
+    rows: list[dict[str, object]] = []
+    for each in figures:
+        within = (
+            ""
+            if each["tolerance"] is None
+            else "yes"
+            if abs(each["ours"] - each["published"]) <= each["tolerance"]
+            else "**no**"
+        )
+        rows.append(
+            {
+                "Quantity": each["quantity"],
+                "Paper": _number(each["published"]),
+                "Ours": _number(each["ours"]),
+            }
+            | {
+                "Tolerance": _number(each["tolerance"]),
+                "Met": within,
+                "Note": reasons.index(each["why"]) + 1 if each["why"] else "",
+            }
+        )
+    return (
+        pages.markdown(rows) + "\n\n" + "\n".join(f"{n}. {why}" for n, why in enumerate(reasons, 1))
+    )
+
+
+if __name__ == "__main__":
+    data = pages.parser(__doc__).parse_args().data
+    warnings.simplefilter("ignore", bm.DataWarning)
+    by_paper: dict[str, list[Figure]] = {}
+    for module in (regression, life_tables, trends, cohorts, analyses):
+        for found in module.figures(data):
+            by_paper.setdefault(found["paper"], []).append(found)
+    sections = {paper: _section(figures) for paper, figures in by_paper.items()}
+    print("\n\n".join(f"## {paper}\n\n{text}" for paper, text in sections.items()))
+    pages.fill("papers.md", sections)

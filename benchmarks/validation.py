@@ -1,0 +1,352 @@
+"""Backtests, a simulation study and the checks of Laplace against NUTS, for docs/validation.md."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import bayesmort as bm
+from bayesmort.analysis.backtest import Backtest
+from bayesmort.analysis.runner import Runner, Task
+from bayesmort.analysis.totals import totals
+from benchmarks import pages
+from benchmarks.papers.life_tables import paper_model
+
+Rows = list[dict[str, object]]
+
+PAIR = ("default", "negative-binomial")
+WEEKLY = "eurostat/estat_demo_r_mwk_ts_2025.tsv"
+HURRICANES = ["1989-09-18:1990-03-31", "1998-09-21:1999-03-31"]
+ALTERNATIVES: dict[str, dict[str, Any]] = {
+    "as shipped": {},
+    "no regional shocks": {"without": "shock_region"},
+    "no skew": {"shock.skew": 0},
+    "same size in every season": {"shock.winter": 0},
+    "no drift": {"without": "drift"},
+    "no shocks": {"without": "shock"},
+}
+
+
+def score_rows(
+    name: str, result: Backtest, horizons: Iterable[int] = (1,), winter: bool = False
+) -> Rows:
+    """A backtest's scores, as rows of text."""
+    table = result.by_season.query("season == 'winter'") if winter else result.scores
+    return [
+        {
+            "Model": f"`{name}`",
+            "Ahead": row.horizon,
+            "Level": row.level,
+            "n": f"{row.n:,}",
+            "MAPE": "" if row.level == "cell" and row.mape > 30 else f"{row.mape:.2f}",
+            "Bias": "" if row.level == "cell" and row.mape > 30 else f"{row.bias:+.2f}",
+            "50%": f"{row.coverage_50:.2f}",
+            "80%": f"{row.coverage_80:.2f}",
+            "95%": f"{row.coverage_95:.3f} ({row.coverage_95_lower:.2f}–{row.coverage_95_upper:.2f})",
+            "Interval score": f"{row.interval_score:.1f}",
+            "CRPS": f"{row.crps:.2f}",
+        }
+        for row in table.itertuples()
+        if row.horizon in horizons
+    ]
+
+
+def germany(data: Path) -> dict[str, str]:
+    """The main panel: both models, the others in brief, and alternatives."""
+    panel = bm.read(data / pages.MAIN_PANEL)
+    results = {
+        name: bm.backtest(name, panel, 5, "2005:2019", horizons=(1, 3), draws=1000) for name in PAIR
+    }
+    _, axes = plt.subplots(1, 2, figsize=(11, 4.8), layout="constrained")
+    for ax, (name, result) in zip(axes, results.items(), strict=True):
+        result.plot(ax).text(0.03, 0.95, name, fontweight="bold")
+    plt.savefig(pages.DOCS / "calibration.png", dpi=100)
+    others = [name for name in bm.model_names() if name not in PAIR]
+    brief = {name: bm.backtest(name, panel, 5, "2005:2019", horizons=1) for name in others}
+    actuarial = paper_model(data, "state-factor").replace(
+        table=None, deaths=data / "destatis/12613-0003.csv"
+    )
+    brief["state-factor`, single ages, 2017-19 `"] = bm.backtest(
+        actuarial, panel, 5, "2017:2019", horizons=1
+    )
+    tried = {
+        name: bm.backtest(bm.model("default", **change), panel, 5, "2005:2019", horizons=(1, 3))
+        for name, change in ALTERNATIVES.items()
+    }
+
+    def summary(result: Backtest, horizon: int, levels: Iterable[str]) -> dict[str, object]:
+        scores = result.scores.query(
+            "horizon == @horizon", local_dict={"horizon": horizon}
+        ).set_index("level")
+        return {
+            level
+            + (
+                ", 3 years" if horizon > 1 else ""
+            ): "{coverage_95:.2f} / {interval_score:.1f}".format(**scores.loc[level])
+            for level in levels
+        }
+
+    levels = ("cell", "region_step", "region_year", "national_step", "national_year")
+    return {
+        "germany": pages.markdown(
+            [row for name in PAIR for row in score_rows(name, results[name], (1, 3))]
+        ),
+        "germany winter": pages.markdown(
+            [row for name in PAIR for row in score_rows(name, results[name], winter=True)]
+        ),
+        "other models": pages.markdown(
+            [
+                {"Model": f"`{name}`".replace(" ``", "")}
+                | summary(result, 1, levels)
+                | {
+                    "Annual MAPE, state / nation": "{:.2f} / {:.2f}".format(
+                        *result.scores.set_index("level")["mape"][["region_year", "national_year"]]
+                    )
+                }
+                for name, result in brief.items()
+            ]
+        ),
+        "alternatives": pages.markdown(
+            [
+                {"`default`": name}
+                | summary(result, 1, levels)
+                | summary(result, 3, ["region_year"])
+                for name, result in tried.items()
+            ]
+        ),
+    }
+
+
+def countries(panel: xr.Dataset, least_years: int) -> list[xr.Dataset]:
+    """Each region's series from its first count to 2019, where that is long enough."""
+    found = []
+    for region in panel["region"].values:
+        one = panel[["deaths"]].sel(region=[region], time=slice(None, "2019-12-29"))
+        known = np.flatnonzero(one["deaths"].notnull().values)
+        if len(known) >= least_years * (52 if panel.attrs["frequency"] == "week" else 12):
+            found.append(one.isel(time=slice(known[0], known[-1] + 1)))
+    return found
+
+
+def _backtest_sums(**arguments: Any) -> xr.Dataset:
+    result = bm.backtest(**arguments, horizons=1, workers=1, progress=False)
+    converged = "yes" if (result.fits["status"] == "ok").all() else "no"
+    return xr.Dataset.from_dataframe(result.sums).assign_attrs(converged=converged)
+
+
+def pooled(name: str, series: list[xr.Dataset], train_years: int = 5, **more: Any) -> Backtest:
+    """One backtest for each series, pooled. Misses cluster by year, or in one year by series."""
+    tasks = [
+        Task(
+            str(each["region"].item()),
+            _backtest_sums,
+            {"model": name, "data": each, "train_years": train_years} | more,
+        )
+        for each in series
+    ]
+    outcomes = Runner().run(tasks)
+    assert all(each.status == "ok" for each in outcomes), [
+        (each.label, each.message) for each in outcomes if each.status != "ok"
+    ]
+    sums = pd.concat([each.result.to_dataframe() for each in outcomes if each.result is not None])
+    if sums["year"].nunique() > 1:
+        sums = sums.groupby(["horizon", "level", "season", "year"], sort=False).sum().reset_index()
+    return Backtest(name, sums, pd.DataFrame())
+
+
+def both_models(run: Callable[[str], Backtest], seasons: bool = True) -> str:
+    """A table of both models, one year ahead, with winter apart."""
+    rows: Rows = []
+    for name in PAIR:
+        result = run(name)
+        winter = score_rows(name, result, winter=True) if seasons else []
+        rows += score_rows(name, result) + [
+            row | {"Level": "national_step, winter"}
+            for row in winter
+            if row["Level"] == "national_step"
+        ]
+    return pages.markdown(rows)
+
+
+def elsewhere(data: Path) -> dict[str, str]:
+    """Other countries, with the same settings."""
+    europe = countries(bm.read(data / WEEKLY, select={"sex": "total"}), 7)
+    annual = bm.read(data / "tidy/europe_annual.csv").sel(time=slice(None, "2019"))
+    island = bm.read(data / "puerto_rico/puerto_rico_counts.csv.gz")
+    calm = [year for year in range(1991, 2017) if year not in (1998, 1999)]
+    fit = bm.model("default").fit(island, "2012-09-01:2017-08-31", seed=1, progress=False)
+    maria = bm.excess(fit.predict("2017-09-20:2018-03-31")).iloc[0]
+    return {
+        "eurostat": f"{len(europe)} countries.\n\n"
+        + both_models(lambda name: pooled(name, europe)),
+        "annual": both_models(
+            lambda name: pooled(
+                name,
+                [annual.sel(region=[r]) for r in annual["region"].values],
+                test_years="1995:2019",
+            ),
+            seasons=False,
+        ),
+        "puerto rico": both_models(
+            lambda name: bm.backtest(
+                bm.model(name, exclude=HURRICANES), island, 5, calm, horizons=1
+            )
+        ),
+        "maria": (
+            f"{maria['observed']:,.0f} people died where {maria['expected']:,.0f} deaths "
+            f"were expected: an excess of "
+            f"**{maria['excess']:,.0f} ({maria['excess_lower']:,.0f} to "
+            f"{maria['excess_upper']:,.0f})**, or {maria['p_score']:.1f}%. "
+            f"{fit.diagnostics().verdict}"
+        ),
+    }
+
+
+def held_out(data: Path) -> dict[str, str]:
+    """Data that played no part in choosing the settings."""
+    path = data / "world_mortality/world_mortality.csv"
+    monthly = countries(
+        bm.read(
+            path,
+            frequency="month",
+            select={
+                "region": list(
+                    pd.read_csv(path).query("time_unit == 'monthly'")["country_name"].unique()
+                )
+            },
+        ),
+        5,
+    )
+    states = bm.read(data / "cdc/cdc_weekly_state_2014_2018.csv.gz")[["deaths"]].drop_sel(
+        region="Puerto Rico"
+    )
+    variants = {"default": {}, "default without shock_region": ALTERNATIVES["no regional shocks"]}
+    return {
+        "world": f"{len(monthly)} countries.\n\n"
+        + both_models(lambda name: pooled(name, monthly, 4, test_years=2019), seasons=False),
+        "united states": pages.markdown(
+            [
+                row
+                for name, change in variants.items()
+                for row in score_rows(
+                    name,
+                    bm.backtest(bm.model("default", **change), states, 3, "2017:2018", horizons=1),
+                )
+            ]
+        ),
+    }
+
+
+def _replicate(seed: int) -> xr.Dataset:
+    data = bm.simulate(regions=8, sexes=False, seed=seed)
+    truth = json.loads(data.attrs["truth"])
+    ranks = {}
+    for name in PAIR:
+        expected = (
+            bm.model(name)
+            .fit(data, "2015:2019", method="laplace", seed=seed, draws=250)
+            .predict("2020:2021")
+        )
+        summed = totals(expected, period={"epidemic": "2020-10:2021-03"})
+        ranks[f"Planted excess, `{name}`"] = (
+            summed["observed"] - summed["draws"] < data["planted"].sum()
+        ).mean()
+    # Only a model with the simulation's own structure has parameters that are comparable to it.
+    matched = bm.model("default", without=["temperature_age", "shock_age"]).replace(
+        {"shock.winter": 0}
+    )
+    posterior = matched.fit(data, "2015:2019", method="laplace", seed=seed, draws=250).posterior
+    names = {
+        "trend": "trend_common",
+        "cold": "temperature_common_cold",
+        "heat": "temperature_common_heat",
+        "deprivation": "deprivation",
+        "shock": "shock_common_sd",
+        "regional_shock": "shock_region_sd",
+        "persistence": "shock_common_persistence",
+        "dispersion": "dispersion",
+    }
+    ranks |= {f"`{name}`": (posterior[name] < truth[key]).mean() for key, name in names.items()}
+    return xr.Dataset({name: float(rank) for name, rank in ranks.items()})
+
+
+def simulation_coverage(replicates: int) -> pd.DataFrame:
+    """How often the 50, 80 and 95% intervals hold the truth of simulated panels."""
+    outcomes = Runner().run(
+        [Task(f"seed {seed}", _replicate, {"seed": seed}) for seed in range(replicates)]
+    )
+    ranks = pd.DataFrame([each.result.to_pandas() for each in outcomes if each.result is not None])
+    return pd.DataFrame(
+        {f"{level}%": ((ranks - 0.5).abs() <= level / 200).mean() for level in (50, 80, 95)}
+    )
+
+
+def simulation(_: Path) -> dict[str, str]:
+    """The simulation study."""
+    table = (
+        simulation_coverage(200)
+        .map("{:.2f}".format)
+        .rename_axis("Quantity (simulated)")
+        .reset_index()
+    )
+    return {"simulation": pages.markdown(table.to_dict("records"))}
+
+
+def inference(data: Path) -> dict[str, str]:
+    """NUTS with default settings, and Laplace against it."""
+    panel = bm.read(data / pages.MAIN_PANEL)
+    cases = {
+        "Main panel": ("default", panel),
+        "Main panel, `state-factor`": ("state-factor", panel),
+        "Germany, weekly": (
+            "default",
+            bm.read(data / WEEKLY, select={"region": "DE", "sex": "total"}),
+        ),
+        "Germany, annual": ("default", bm.read(bm.datasets.load("germany_annual"))),
+        "Simulated small areas, mostly zeros": (
+            "default",
+            bm.simulate(regions=12, population=3000, seed=5),
+        ),
+    }
+    rows: Rows = []
+    for label, (name, case) in cases.items():
+        fits = [
+            bm.model(name).fit(case, "2015:2019", method=method, seed=1, draws=1000, progress=False)
+            for method in ("nuts", "laplace")
+        ]
+        exact, approximate = (
+            totals(fit.predict("2020:2021"))["draws"].values.ravel() for fit in fits
+        )
+        widths = [np.ptp(np.quantile(draws, [0.025, 0.975])) for draws in (approximate, exact)]
+        found = fits[0].diagnostics()
+        rows.append(
+            {
+                "Data": label,
+                "R-hat": f"{found.rhat:.3f}",
+                "Bulk ESS": f"{found.ess_bulk:,.0f}",
+                "Tail ESS": f"{found.ess_tail:,.0f}",
+                "Divergences": found.divergences,
+                "Runs": 1 + sum("again" in note for note in fits[0].notes),
+                "Laplace: shift, sd": f"{(approximate.mean() - exact.mean()) / exact.std():+.2f}",
+                "Laplace: width": f"{widths[0] / widths[1] - 1:+.0%}",
+            }
+        )
+    return {"inference": pages.markdown(rows)}
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (germany, elsewhere, held_out, simulation, inference)}
+    parser = pages.parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", bm.DataWarning)
+    for part in arguments.only:
+        sections = parts[part](arguments.data)
+        print("\n\n".join(f"## {name}\n\n{text}" for name, text in sections.items()), flush=True)
+        pages.fill("validation.md", sections)

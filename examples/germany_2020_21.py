@@ -1,0 +1,33 @@
+"""Germany's excess deaths in 2020 and 2021 under every ready-made model: the README's picture.
+
+Usage: python examples/germany_2020_21.py germany_states_monthly.csv docs/germany.png
+"""
+
+import sys
+
+import matplotlib.pyplot as plt
+
+import bayesmort as bm
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    data = bm.read(sys.argv[1])
+    # An exponential curve needs the twenty years that its paper gives it.
+    training = dict.fromkeys(bm.model_names(), "2015:2019") | {"cohort-exponential": "2000:2019"}
+    expected = {
+        name: bm.model(name).fit(data, train, seed=1).predict("2020:2021")
+        for name, train in training.items()
+    }
+    table = bm.compare(expected, reference="default")
+    print(
+        table[["model", "observed", "excess", "excess_lower", "excess_upper", "p_score"]].round(1)
+    )
+
+    figure, (left, right) = plt.subplots(
+        1, 2, figsize=(11, 3.8), layout="constrained", width_ratios=(5, 4)
+    )
+    bm.plots.observed_expected(expected["default"], ax=left)
+    bm.plots.forest(table, "excess", ax=right)
+    right.locator_params(axis="x", nbins=4)
+    figure.savefig(sys.argv[2], dpi=130)
