@@ -48,7 +48,8 @@ def score_rows(
             "Bias": "" if row.level == "cell" and row.mape > 30 else f"{row.bias:+.2f}",
             "50%": f"{row.coverage_50:.2f}",
             "80%": f"{row.coverage_80:.2f}",
-            "95%": f"{row.coverage_95:.3f} ({row.coverage_95_lower:.2f}–{row.coverage_95_upper:.2f})",
+            "95%": f"{row.coverage_95:.3f} "
+            f"({row.coverage_95_lower:.2f}–{row.coverage_95_upper:.2f})",
             "Interval score": f"{row.interval_score:.1f}",
             "CRPS": f"{row.crps:.2f}",
         }
@@ -246,22 +247,17 @@ def held_out(data: Path) -> dict[str, str]:
 def _replicate(seed: int) -> xr.Dataset:
     data = bm.simulate(regions=8, sexes=False, seed=seed)
     truth = json.loads(data.attrs["truth"])
-    ranks = {}
-    for name in PAIR:
-        expected = (
-            bm.model(name)
-            .fit(data, "2015:2019", method="laplace", seed=seed, draws=250)
-            .predict("2020:2021")
-        )
-        summed = totals(expected, period={"epidemic": "2020-10:2021-03"})
-        ranks[f"Planted excess, `{name}`"] = (
-            summed["observed"] - summed["draws"] < data["planted"].sum()
-        ).mean()
     # Only a model with the simulation's own structure has parameters that are comparable to it.
-    matched = bm.model("default", without=["temperature_age", "shock_age"]).replace(
-        {"shock.winter": 0}
-    )
-    posterior = matched.fit(data, "2015:2019", method="laplace", seed=seed, draws=250).posterior
+    matched = bm.model("default", without=["temperature_age", "shock_age"])
+    models = {f"`{name}`": bm.model(name) for name in PAIR}
+    models["matched model"] = matched.replace({"shock.winter": 0, "shock.skew": 0})
+    ranks = {}
+    for name, model in models.items():
+        fit = model.fit(data, "2015:2019", method="laplace", seed=seed, draws=250)
+        summed = totals(fit.predict("2020-10:2021-03"))
+        below = summed["observed"] - summed["draws"] < data["planted"].sum()
+        ranks[f"Planted excess, {name}"] = below.mean()
+    posterior = fit.posterior
     names = {
         "trend": "trend_common",
         "cold": "temperature_common_cold",

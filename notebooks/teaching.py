@@ -12,7 +12,7 @@ import bayesmort as bm
 DATA = Path(os.environ.get("BAYESMORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 REAL = DATA.is_dir()
 
-pd.set_option("display.float_format", lambda x: f"{x:,.0f}" if abs(x) >= 200 else f"{x:.3g}")
+pd.set_option("display.float_format", lambda x: f"{x:,.0f}" if abs(x) >= 200 else f"{x:.4g}")
 warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"
 
 

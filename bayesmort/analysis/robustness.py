@@ -86,6 +86,7 @@ def leave_one_region_out(
     pandas.DataFrame
         For each region `left_out`: the other regions' `excess` and `p_score` with bounds; their
         excess in the fit to all regions, `excess_in_full_fit`; and the `change` between the two.
+        A change within about twice its `monte_carlo_error` is only the noise of the draws.
     """
     if fit.data.sizes.get("region", 0) < 2:
         raise DataError("Leaving a region out needs data with at least two regions.")
@@ -100,6 +101,7 @@ def leave_one_region_out(
     regional = np.nan_to_num((summed["observed"] - summed["point"]).values.ravel())
     table.insert(0, "left_out", regions)
     table["excess_in_full_fit"] = regional.sum() - regional
+    table["monte_carlo_error"] = table["excess_sd"] * np.sqrt(2 / summed.sizes["sample"])
     return table.assign(change=table["excess"] - table["excess_in_full_fit"])
 
 
@@ -127,7 +129,8 @@ def prior_sensitivity(
     -------
     pandas.DataFrame
         For each `prior` and `power`: `excess` and `p_score` with bounds, the `shift` of the
-        estimate in posterior sds, and the `width_ratio` of the interval.
+        estimate in posterior sds, and the `width_ratio` of the interval. A shift under 0.07 may be
+        only the noise of the draws.
     """
     if not hasattr(fit.model, "terms") or fit.method == "mle":
         raise ModelError("Only regression models fitted with priors have a prior sensitivity.")

@@ -193,6 +193,11 @@ class Model:
         return []
 
     @property
+    def independent_cells(self) -> bool:
+        """Whether the intervals ignore what cells share."""
+        return False
+
+    @property
     def seasonal_variables(self) -> list[str]:
         """The covariates that may be either observed or typical in a prediction."""
         return []
@@ -222,7 +227,8 @@ class Model:
         shown = self.spec() | {
             k: t.attrs.get("source", "a table") for k, t in self.tables().items()
         }
-        hidden = ("kind", "name", "description")
+        hidden = ("kind", "name", "description", "method")
+        shown["exclude"] = ", ".join(self.exclude) or None
         rows = {k: str(v) for k, v in shown.items() if k not in hidden and v not in ((), None)}
         return pd.Series(rows, name="value").rename_axis("option").reset_index()
 

@@ -121,16 +121,15 @@ class Expectation:
             used = self.table_years
             deaths = self.national(self.history.totals()[-len(used) :].sum(axis=0))
             lived = self.past_headcount.by_cell(used + 0.5) * self._lengths(used)
-            qx = actuarial.farr(deaths, self.national(lived.sum(axis=0)))
-            return (qx / (1 - qx / 2))[self.kinds] * headcount.by_cell(years + 0.5)
+            dying = actuarial.farr(deaths, self.national(lived.sum(axis=0)))
+            return (dying / (1 - dying / 2))[self.kinds] * headcount.by_cell(years + 0.5)
         persons = self._single_ages(headcount, years)
         qx = age_tables.extended(
             age_tables.for_sexes(self._qx, persons, "life table"), persons.sizes["age"]
         )
+        decline = self.model.multiplier * self._decline_by_age(persons)
         elapsed = xr.DataArray(years - self._base_year, dims="moment")
-        qx = (qx / np.e ** (self.model.multiplier * self._decline_by_age(persons) * elapsed)).clip(
-            max=1
-        )
+        qx = (qx * np.exp(-decline * elapsed)).clip(max=1)
         # Those born in a year are the infants of the next 1 January, where that is known.
         births = headcount.at(np.where(years + 1 <= headcount.reach[1] + 0.05, years + 1, years))
         newborn = births.isel(age=0, drop=True) / ages.bounds(births["age"].values[0])[1]

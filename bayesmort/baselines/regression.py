@@ -117,6 +117,11 @@ class Regression(Model):
             )
             warn(notes[-1], ModelWarning)
         if blind := int((~counted.any(axis=0)).sum()):
+            if any(isinstance(term, terms.Intercept) and term.by for term in self.terms):
+                raise ModelError(
+                    f"Model {self.name} fits each stratum apart, and {blind} have no counts in "
+                    f"{frame.past.span}. Leave them out, or use the default model."
+                )
             notes.append(
                 f"{blind} strata have no training counts; their prediction borrows from others."
             )
@@ -154,6 +159,10 @@ class Regression(Model):
         dispersion = self.dispersion if isinstance(self.dispersion, Positive) else None
         area = frame.area if many else None
         return Problem(deaths, self.offset(frame), self.blocks(frame), dispersion, area)
+
+    @property
+    def independent_cells(self) -> bool:
+        return not any(isinstance(term, terms.Shock) for term in self.terms)
 
     @property
     def seasonal_variables(self) -> list[str]:
@@ -241,7 +250,7 @@ class Regression(Model):
             "Without the event, the level, trend and season of the training range would "
             "have gone on."
         ]
-        if terms.Shock in kinds:
+        if not self.independent_cells:
             said.append("Ordinary flu and heat waves, as large as in training, count as expected.")
         else:
             said.append(
@@ -249,9 +258,7 @@ class Regression(Model):
                 "are far too narrow."
             )
         if terms.Drift in kinds:
-            said.append(
-                "The trend may drift. A few years say little about that, so its prior counts."
-            )
+            said.append("The trend may drift. How far rests mostly on a prior.")
         if self.weeks:
             said.append(
                 "Only the chosen weeks are normal, so ordinary winter deaths count as excess."

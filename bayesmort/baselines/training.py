@@ -31,7 +31,7 @@ def training_data(
         raise DataError(f"The training range {calendar.span} holds no deaths. Choose another.")
     if notes is not None and missing.any():
         notes.append(
-            f"{int(missing.sum()):,} missing counts are left out of the fit, "
+            f"Missing counts are left out of the fit: {int(missing.sum()):,} in all, "
             f"the first at {panel.first_place(training, missing)}."
         )
         warn(notes[-1])

@@ -71,7 +71,7 @@ def thousands(axis: Any) -> None:
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], columns: int = 4) -> None:
     """A legend above the axes, where it hides nothing."""
     texts = [plain(label) for label in labels]
-    columns = min(columns, max(1, 70 // (max(len(text) for text in texts) + 6)))
+    columns = min(columns, max(1, 80 // (max(len(text) for text in texts) + 6)))
     box = ax.legend(
         handles,
         [" "] * len(texts),

@@ -99,6 +99,14 @@ def specification_curve(
             curve.plot(x[~good], table[measure][~good], "x", color=style.VERMILION),
             ["DID NOT CONVERGE"],
         )
+    # A few very wide intervals would flatten the curve, so they may run off the plot.
+    low = min(
+        table[f"{measure}_lower"].quantile(0.03, interpolation="lower"), table[measure].min(), 0
+    )
+    high = max(
+        table[f"{measure}_upper"].quantile(0.97, interpolation="higher"), table[measure].max(), 0
+    )
+    curve.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     curve.set_ylabel(style.MEASURES[measure])
     curve.tick_params(bottom=False, labelbottom=False)
     style.thousands(curve.yaxis)

@@ -37,6 +37,10 @@ def alerts(fit: Fit) -> list[str]:
 def caveats(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[str]:
     """What the headline figure means."""
     said = []
+    if fit.model.independent_cells and fit.data.attrs["frequency"] != "year":
+        said.append(
+            "This model takes cells as independent, which makes the intervals of totals too narrow."
+        )
     if fit.model.seasonal_variables:
         said.append(
             "Covariates are as observed, so deaths that go with the actual weather count "

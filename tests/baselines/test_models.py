@@ -66,7 +66,9 @@ def test_deaths_outside_training_are_never_seen(name, simulated):
 def test_missing_counts_are_not_zeros(name, simulated):
     holed = simulated.copy(deep=True)
     holed["deaths"][50:53, 0] = np.nan
-    with pytest.warns(bm.DataWarning, match="24 missing counts.*2019-03, region Simulated 1"):
+    with pytest.warns(
+        bm.DataWarning, match="Missing counts.*24 in all.*2019-03, region Simulated 1"
+    ):
         fit = quick(name, holed)
     totals = [
         bm.excess(each.predict("2020"), "region")["expected"][0]
@@ -124,6 +126,17 @@ def test_a_years_estimate_does_not_depend_on_the_range_asked_for(name):
         quick(name, data).predict(span)["expected_point"][0] for span in ("2020", "2020:2021")
     )
     assert float(alone) == pytest.approx(float(longer))
+
+
+@pytest.mark.filterwarnings("ignore::bayesmort.errors.DataWarning")
+def test_a_region_without_history_borrows_or_is_refused(simulated):
+    holed = simulated.copy(deep=True)
+    holed["deaths"][:60, 0] = np.nan
+    with pytest.warns(bm.ModelWarning, match="8 strata have no training counts"):
+        row = bm.excess(quick("default", holed).predict("2020-01:2020-09"), "region").iloc[0]
+    assert row["excess_lower"] < 0 < row["excess_upper"]
+    with pytest.raises(bm.ModelError, match="8 have no counts"):
+        quick("serfling", holed)
 
 
 def test_small_areas_with_many_zeros():
