@@ -5,11 +5,13 @@ import math
 import numpy as np
 from numba import njit
 
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered, but infinities and NaN must survive to mark a failed step.
-compiled = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"}
-)
-_exact = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_REORDERED = {"reassoc", "contract", "arcp"}
+compiled = njit(**_OPTIONS, fastmath=_REORDERED)
+# For functions that only compiled code calls: the bridge to Python is slow to compile.
+inner = njit(**_OPTIONS, fastmath=_REORDERED, no_cpython_wrapper=True)
+_exact = njit(**_OPTIONS, fastmath={"contract"})
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))

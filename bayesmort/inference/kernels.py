@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmort.inference.fastmath import compiled, exp_into, log_gamma_sums, log_into
+from bayesmort.inference.fastmath import compiled, exp_into, inner, log_gamma_sums, log_into
 
 
 class Design(NamedTuple):
@@ -51,13 +51,12 @@ class Chain(NamedTuple):
     log_dispersion: float
 
 
-@compiled
+@inner
 def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
     """Add all blocks' effects to the flat log mean."""
     layout, bases, places, member, loading, covariates = design
     strata, periods = member.shape[1], bases.shape[1]
-    paths = np.empty((layout[:, 0].max(), periods))
-    cells = log_mean.reshape((strata, periods))
+    paths = np.empty((strata, periods))
     for b in range(len(layout)):
         groups, columns, basis, first = layout[b, 0], layout[b, 1], layout[b, 2], layout[b, 3]
         for g in range(groups):
@@ -70,21 +69,21 @@ def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
                     paths[g, t] += value * bases[basis + k, t]
         for s in range(strata):
             g, weight, covariate = member[b, s], loading[b, s], layout[b, 4]
+            cells = log_mean[s * periods :]
             if covariate >= 0:
                 for t in range(periods):
-                    cells[s, t] += weight * paths[g, t] * covariates[covariate, s, t]
+                    cells[t] += weight * paths[g, t] * covariates[covariate, s, t]
             elif weight != 0.0:
                 for t in range(periods):
-                    cells[s, t] += weight * paths[g, t]
+                    cells[t] += weight * paths[g, t]
 
 
-@compiled
+@inner
 def project(design: Design, scores: np.ndarray, slope: np.ndarray) -> None:
     """The transpose of `add_effects`, written into `slope`."""
     layout, bases, places, member, loading, covariates = design
     strata, periods = member.shape[1], bases.shape[1]
-    sums = np.empty((layout[:, 0].max(), periods))
-    cells = scores.reshape((strata, periods))
+    sums = np.empty((strata, periods))
     for b in range(len(layout)):
         groups, columns, basis, first = layout[b, 0], layout[b, 1], layout[b, 2], layout[b, 3]
         for g in range(groups):
@@ -92,12 +91,13 @@ def project(design: Design, scores: np.ndarray, slope: np.ndarray) -> None:
                 sums[g, t] = 0.0
         for s in range(strata):
             g, weight, covariate = member[b, s], loading[b, s], layout[b, 4]
+            cells = scores[s * periods :]
             if covariate >= 0:
                 for t in range(periods):
-                    sums[g, t] += weight * cells[s, t] * covariates[covariate, s, t]
+                    sums[g, t] += weight * cells[t] * covariates[covariate, s, t]
             elif weight != 0.0:
                 for t in range(periods):
-                    sums[g, t] += weight * cells[s, t]
+                    sums[g, t] += weight * cells[t]
         for k in range(columns):
             for g in range(groups):
                 total = 0.0
@@ -106,7 +106,7 @@ def project(design: Design, scores: np.ndarray, slope: np.ndarray) -> None:
                 slope[places[first + g * columns + k]] = total
 
 
-@compiled
+@inner
 def count_terms(counts: Counts, log_mean: np.ndarray, phi: float) -> tuple[float, float]:
     """The log-likelihood and its slope in log phi. Replaces `log_mean` by the slopes in it."""
     deaths, counted, _, distinct, times = counts
@@ -132,7 +132,7 @@ def count_terms(counts: Counts, log_mean: np.ndarray, phi: float) -> tuple[float
     return value + gammas, slope + phi * digammas
 
 
-@compiled
+@inner
 def information_gain(chain: Chain, theta: np.ndarray) -> float:
     """`transport.information_gain`."""
     if chain.noise_share == 0.0:
@@ -171,7 +171,7 @@ def run_chain(chain: Chain, white: np.ndarray, theta: np.ndarray) -> np.ndarray:
     return state
 
 
-@compiled
+@inner
 def pull_back(
     chain: Chain,
     white: np.ndarray,

@@ -46,7 +46,7 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         ["parameters"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=target.size),
     )
-    tune, accept = (400, 0.85) if any(block.hyperpriors for block in problem.blocks) else (300, 0.8)
+    tune, accept = (300, 0.85) if any(block.hyperpriors for block in problem.blocks) else (150, 0.9)
 
     def label(raw: xr.Dataset) -> xr.Dataset:
         draws = raw["parameters"].values
