@@ -66,6 +66,10 @@ def test_trace_goes_into_arviz(sampled):
     assert float(sampled.loo().pareto_k.max()) < 0.7
 
 
+def test_the_pymc_model_has_the_variables_of_the_trace(sampled):
+    assert {each.name for each in sampled.pymc_model.free_RVs} == set(sampled.posterior)
+
+
 def test_pointwise_log_likelihood_is_negative_binomial(sampled):
     replicated = sampled.posterior_predictive().isel(chain=1, draw=7)
     phi, mean = float(sampled.posterior["dispersion"][1, 7]), replicated["expected_mean"]
