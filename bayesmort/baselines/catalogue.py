@@ -97,6 +97,9 @@ def _read(path: Path) -> Model:
         raise ModelError(unknown("model", str(path), model_names()) + " Or give a TOML file.")
     spec = {"name": path.stem} | read_toml(path)
     try:
+        if not {"terms", "base", "kind"} & set(spec):
+            from_spec(spec)  # a misspelt key is the likelier cause, and gets its own message
+            raise ModelError("The file describes no model. Give it `terms`, a `base` or a `kind`.")
         if "base" in spec and spec["base"] not in model_names():
             raise ModelError(unknown("base", spec["base"], model_names()))
         base = model(spec.pop("base")) if "base" in spec else None

@@ -47,6 +47,7 @@ def test_a_file_can_start_from_a_ready_made_model(tmp_path):
         ('kind = "annual-trend"\nyears = "five"', "years must be a whole number"),
         ('base = "defualt"', "Did you mean 'default'"),
         ("terms = [", "not valid TOML"),
+        ("", "describes no model"),
     ],
 )
 def test_mistakes_in_a_file_are_named(tmp_path, text, message):
