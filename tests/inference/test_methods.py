@@ -142,12 +142,16 @@ def test_default_converges_and_laplace_matches_on_the_main_panel(germany):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["negative-binomial", "default"])
 def test_draws_equal_those_of_the_plain_pymc_model(name):
-    data = bm.simulate("2015:2019", "quarter", regions=3, age_bands=1, population=3e4, seed=4)
+    # Few deaths and no age or sex: otherwise plain PyMC does not converge, and is no reference.
+    data = bm.simulate(
+        "2015:2019", "quarter", regions=3, age_bands=1, sexes=False, population=1e4, seed=4
+    )
     model = bm.model(name)
     tuned = model.fit(data, seed=1, draws=2000, progress=False).posterior
     settings = Settings("nuts", 2, 2000, 4, target_accept=0.95)
     plain = nuts.sample_pymc(model.to_pymc(data, centred=False), settings).posterior
     for variable in tuned.data_vars:
+        assert float(az.rhat(plain[[variable]])[variable].max()) < 1.01, variable
         scale = np.log if variable.endswith(("_sd", "dispersion")) else np.asarray
         ours, theirs = (
             pd.DataFrame(scale(each[variable].values).reshape(8000, -1)) for each in (tuned, plain)
