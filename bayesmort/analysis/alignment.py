@@ -1,7 +1,6 @@
 """Bring the predictions of different models to periods and strata that they share."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -81,13 +80,12 @@ def steps_as_ranges(found: Mapping[str, xr.Dataset]) -> str | dict[str, str]:
 
 def common_ages(found: Mapping[str, xr.Dataset]) -> list[str]:
     """The finest age bands that all predictions can be summed to."""
-    limits = [set(np.concatenate(ages.edges(each["age"].values))) for each in found.values()]
-    shared = sorted(set.intersection(*limits))
-    if len(shared) < 2:
+    bands = ages.common(*(each["age"].values for each in found.values()))
+    if not bands:
         raise DataError(
             "The results' age bands have no limits in common. Compare them without age."
         )
-    return [ages.label(int(a), b) for a, b in pairwise(shared)]
+    return bands
 
 
 def on_ages(summed: xr.Dataset, bands: list[str]) -> xr.Dataset:

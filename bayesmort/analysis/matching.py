@@ -28,13 +28,12 @@ def check_same_labels(dim: str, sources: Mapping[str, Iterable[object]]) -> None
 def common_bands(first: Iterable[object], second: Iterable[object]) -> list[str]:
     """The finest age bands that both sets can be summed into, over the ages of the first."""
     own, other = (np.unique(ages.edges(labels)) for labels in (first, second))
-    limits = np.intersect1d(own, other)
-    if not np.isin(own[[0, -1]], limits).all():
+    if not np.isin(own[[0, -1]], other).all():
         raise DataError(
             f"The ages {ages.label(int(own[0]), own[-1])} do not begin and end at limits of the "
             f"bands {listed(second, 25)}. Select ages that do, or supply other bands."
         )
-    return [ages.label(int(limits[i]), limits[i + 1]) for i in range(len(limits) - 1)]
+    return ages.common(first, second)
 
 
 def sum_ages(values: xr.DataArray, bands: Sequence[str]) -> xr.DataArray:

@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from bayesmort.data import ages
 from bayesmort.data.periods import Calendar, decimal_years
+from bayesmort.data.population import instants
 from bayesmort.errors import DataError, listed, warn
 from bayesmort.terms.frame import Frame
 
@@ -96,7 +97,4 @@ class Headcount:
             raise DataError(
                 "The model's population has gaps at every reference date. Fill them in."
             )
-        dates = pd.DatetimeIndex(counts["date"].values)
-        # A count on 31 December holds at the end of that day.
-        moments = decimal_years(dates + pd.to_timedelta(dates.is_month_end * 1, unit="D"))
-        return moments, counts.transpose("date", ...)
+        return decimal_years(instants(counts)), counts.transpose("date", ...)

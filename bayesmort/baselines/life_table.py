@@ -41,14 +41,9 @@ class LifeTable(TableModel):
     state_factors: Literal["constrained", "free", "none"] = "constrained"
     season_years: int = 4
 
-    def _regional(self, frame: Frame) -> np.ndarray:
-        """The matrix that sums strata combinations into regions."""
-        regions = frame.groups((frame.area,) if frame.area else ())
-        return np.eye(regions.size)[regions.member]
-
     def _factors(self, expectation: Expectation, base: np.ndarray) -> np.ndarray:
         """Regional factors for each row of `base`, the expected deaths without them."""
-        history, regional = expectation.history, self._regional(expectation.frame)
+        history, regional = expectation.history, expectation.frame.area_adder
         target = base @ regional
         if self.state_factors == "none":
             return np.ones_like(target)
@@ -69,7 +64,7 @@ class LifeTable(TableModel):
 
     def predictor(self, frame: Frame, estimate: Estimate) -> Predictor:
         expectation = Expectation(self, frame)
-        history, regional = expectation.history, self._regional(frame)
+        history, regional = expectation.history, frame.area_adder
         years, row = np.unique(frame.calendar.years, return_inverse=True)
         base = expectation.annual(years, frame.calendar)[row] * self._shares(expectation, years)
         past = expectation.annual(history.years, frame.past)
@@ -105,7 +100,7 @@ class LifeTable(TableModel):
             self.multiplier * expectation.decline
         ) / expectation.national(np.ones(frame.width))
         calendar, shares = frame.calendar, np.empty((len(frame.calendar), len(decline)))
-        padded = calendar.padded(int(calendar.per_year) + 2)
+        padded = calendar.with_whole_years()
         for year in years:
             progress = np.exp(-(year - history.years[recent])[:, None, None] * decline)
             daily = ((deaths + 1e-9) / alive * progress).sum(axis=0) / np.maximum(
@@ -127,7 +122,7 @@ class LifeTable(TableModel):
         if "factor" not in estimate.point:
             raise ModelError("Regional factors need data with at least two regions.")
         expectation = Expectation(self, frame)
-        history, regional = expectation.history, self._regional(frame)
+        history, regional = expectation.history, frame.area_adder
         base = expectation.annual(history.years, frame.past) @ regional
         ratios = history.totals() @ regional / base
         scatter = ratios - ratios.mean(axis=0)

@@ -63,8 +63,7 @@ class StateFactor(TableModel, Regression):
                 departure += ((x - x.mean(axis=0))[:, block.groups.member] * steady).sum(
                     axis=2
                 ) / len(block.basis)
-        regions = frame.groups((frame.area,) if frame.area else ())
-        regional = np.eye(regions.size)[regions.member]
+        regional = frame.area_adder
         weight = base.sum(axis=1) @ regional
         factors = (
             (np.exp(departure) * (base * np.exp(usual)).sum(axis=1))

@@ -23,7 +23,7 @@ class Labeller:
 
     def days(self, calendar: Calendar, years: np.ndarray) -> np.ndarray:
         """The real length of each of some years."""
-        padded = calendar.padded(int(calendar.per_year) + 2)
+        padded = calendar.with_whole_years()
         return (years[:, None] == self(padded)) @ padded.days
 
 
@@ -114,7 +114,7 @@ class Years:
 
     def whole(self, calendar: Calendar, years: np.ndarray) -> np.ndarray:
         """The sum of `weights` over each of some years in full, as years × strata."""
-        padded = calendar.padded(int(calendar.per_year) + 2)
+        padded = calendar.with_whole_years()
         return (years[:, None] == self.label(padded)) @ self.weights(padded)
 
     def totals(self) -> np.ndarray:

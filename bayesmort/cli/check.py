@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from bayesmort.cli import reading
+from bayesmort.cli import common, reading
 from bayesmort.errors import DataWarning, listed
 
 if TYPE_CHECKING:
@@ -16,10 +16,9 @@ if TYPE_CHECKING:
 def add(commands: Any) -> None:
     """Register the command."""
     summary = "show how a file is understood, and what may be wrong with it"
-    parser = commands.add_parser("check", help=summary, description=summary.capitalize() + ".")
+    parser = common.command(commands, "check", summary, run)
     reading.add_arguments(parser)
     parser.add_argument("--save", metavar="FILE", help="write what was read to a netCDF file")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -4,11 +4,13 @@ import argparse
 import shlex
 from typing import Any
 
+from bayesmort.cli import common
+
 
 def add(commands: Any) -> None:
     """Register the command."""
     summary = "fetch deaths, population or covariates from a publisher"
-    parser = commands.add_parser("download", help=summary, description=summary.capitalize() + ".")
+    parser = common.command(commands, "download", summary, run)
     add = parser.add_argument
     add("source", metavar="SOURCE", help="eurostat, world-mortality, stmf, dwd or rki")
     add("--country", "--region", metavar="NAME", help="ask Eurostat for one country only")
@@ -22,7 +24,6 @@ def add(commands: Any) -> None:
     add("--refresh", action="store_true", help="do not use the cached copy")
     add("--mirror", metavar="URL", help="a server that stands in for the publisher's")
     add("--timeout", metavar="SECONDS", type=float, default=60.0, help="per attempt (default: 60)")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,6 +38,12 @@ def middles(labels: Iterable[object]) -> np.ndarray:
     lower, upper = edges(labels)
     top = np.where(np.isinf(upper), np.maximum(lower + 10, 95), upper)
     return np.maximum((lower + top) / 2, top - 10)
+
+
+def common(*sets: Iterable[object]) -> list[str]:
+    """The bands between the limits that all sets of bands share."""
+    limits = set.intersection(*(set(np.concatenate(edges(labels))) for labels in sets))
+    return [label(int(lower), upper) for lower, upper in pairwise(sorted(limits))]
 
 
 def membership(fine: Sequence[object], coarse: Sequence[object]) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Population and covariates, brought to a panel's periods and strata."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 from bayesmort.data import ages, panel, population, regions
 from bayesmort.data.periods import Calendar
 from bayesmort.data.resampling import on_calendar
-from bayesmort.data.summing import merged, summed
+from bayesmort.data.summing import in_age_bands, summed
 from bayesmort.errors import DataError, listed
 
 # A table that ends at this age or later is taken to hold everyone.
@@ -120,24 +119,17 @@ def _on_common_ages(data: xr.Dataset, people: xr.Dataset) -> tuple[xr.Dataset, x
             "do not begin and end at a common age. Supply a population for all of those ages."
         )
     starts = ages.edges(ours)[0]
-    bands = [
-        ages.label(int(start), stop)
-        for start, stop in itertools.pairwise(sorted(limits[0] & limits[1]))
-        if ((starts >= start) & (starts < stop)).any()
-    ]
-
-    def groups(labels: list[str]) -> dict[str, list[str]]:
-        members = ages.membership(labels, bands).T
-        return {b: list(itertools.compress(labels, m)) for b, m in zip(bands, members, strict=True)}
-
+    shared = ages.common(ours, theirs)
+    limited = zip(shared, *ages.edges(shared), strict=True)
+    bands = [band for band, start, stop in limited if ((starts >= start) & (starts < stop)).any()]
     if bands != ours:
-        data = merged(data, "age", groups(ours))
+        data = in_age_bands(data, bands)
         panel.note(
             data,
             f"Deaths and population differ in their ages and are summed to {listed(bands, 25)}.",
             loud=True,
         )
-    return data, merged(people, "age", groups(theirs))
+    return data, in_age_bands(people, bands)
 
 
 def _on_labels(other: xr.Dataset, data: xr.Dataset, name: str) -> xr.Dataset:

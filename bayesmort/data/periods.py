@@ -87,6 +87,10 @@ class Calendar:
         margin = step(self.frequency) * steps
         return self.spanning(self.starts[0] - margin, self.starts[-1] + margin, self.frequency)
 
+    def with_whole_years(self) -> "Calendar":
+        """The same run, long enough to hold in full every year that it touches."""
+        return self.padded(int(self.per_year) + 2)
+
     @property
     def per_year(self) -> float:
         """Periods in an average year."""

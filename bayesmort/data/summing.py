@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
+from bayesmort.data import ages
+
 COUNTS = ("deaths", "population", "cases")
 
 
@@ -36,3 +38,11 @@ def merged(data: xr.Dataset, dim: str, groups: Mapping[str, Sequence[str]]) -> x
     joined = xr.concat(parts, dim, data_vars="all").assign_coords({dim: list(groups)})
     result = data.drop_dims(dim).assign(joined.data_vars)
     return result.transpose(*data[next(iter(over.data_vars))].dims, ...)
+
+
+def in_age_bands(data: xr.Dataset, bands: Sequence[str]) -> xr.Dataset:
+    """Sum ages into wider bands."""
+    fine = data["age"].values
+    inside = ages.membership(list(fine), bands).T.astype(bool)
+    groups = {band: list(fine[members]) for band, members in zip(bands, inside, strict=True)}
+    return merged(data, "age", groups)

@@ -68,6 +68,12 @@ class Frame:
             return "region"
         return max(others, key=self.training.sizes.__getitem__, default=None)
 
+    @cached_property
+    def area_adder(self) -> np.ndarray:
+        """The matrix that sums strata combinations into areas, or into one if there are none."""
+        areas = self.groups((self.area,) if self.area else ())
+        return np.eye(areas.size)[areas.member]
+
     def codes(self, dim: str) -> np.ndarray:
         """The position along `dim` of each strata combination."""
         sizes = [self.training.sizes[name] for name in self.strata]

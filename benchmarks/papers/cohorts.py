@@ -6,9 +6,8 @@ from pathlib import Path
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.data.summing import summed
+from bayesmort.data.summing import in_age_bands, summed
 from benchmarks.papers.figure import COHORTS, Figure, figure
-from benchmarks.papers.life_tables import in_bands
 
 _RATES = {
     "0-29": 3.113e-4,
@@ -44,7 +43,7 @@ def cohort_model(data: Path, curve: str) -> bm.Model:
 
 def in_cohorts(panel: xr.Dataset) -> xr.Dataset:
     """The paper's eight age cohorts, both sexes together."""
-    return in_bands(summed(panel, "sex") if "sex" in panel.dims else panel, list(_RATES))
+    return in_age_bands(summed(panel, "sex") if "sex" in panel.dims else panel, list(_RATES))
 
 
 def figures(data: Path) -> Iterator[Figure]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.data.summing import merged
+from bayesmort.data.summing import in_age_bands
 from benchmarks.pages import MAIN_PANEL
 from benchmarks.papers.figure import GERMANY, STATES, Figure, figure
 
@@ -98,7 +98,9 @@ def figures(data: Path) -> Iterator[Figure]:
 
     fine = bm.read(data / "tidy/germany_monthly_fine_ages.csv")
     with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
-        fit = model.replace(reference=None).fit(in_bands(fine, list(_BY_AGE)), "2016:2019", seed=1)
+        fit = model.replace(reference=None).fit(
+            in_age_bands(fine, list(_BY_AGE)), "2016:2019", seed=1
+        )
     expected = fit.predict("2020:2021")
     by_age = bm.excess(expected, "age", "year").set_index(["age", "period"])["expected"]
     for age, pair in _BY_AGE.items():
@@ -113,16 +115,3 @@ def figures(data: Path) -> Iterator[Figure]:
         yield figure(
             GERMANY, f"Expected, ages 15-79, {row.period}", published, row.expected, why=why
         )
-
-
-def in_bands(data: xr.Dataset, bands: list[str]) -> xr.Dataset:
-    """Sum a panel's ages into wider bands."""
-    from bayesmort.data import ages
-
-    fine = data["age"].values
-    inside = ages.membership(list(fine), bands).T.astype(bool)
-    return merged(
-        data,
-        "age",
-        {band: list(fine[members]) for band, members in zip(bands, inside, strict=True)},
-    )
