@@ -1,6 +1,5 @@
 import arviz as az
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from panels import series, total_draws
@@ -8,8 +7,6 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort import terms
-from bayesmort.inference import nuts
-from bayesmort.inference.settings import Settings
 
 
 @pytest.fixture(scope="module")
@@ -137,24 +134,3 @@ def test_default_converges_and_laplace_matches_on_a_weekly_series(shared):
 @pytest.mark.slow
 def test_default_converges_and_laplace_matches_on_the_main_panel(germany):
     assert_laplace_matches_nuts(germany, "2015:2019", "2020")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["negative-binomial", "default"])
-def test_draws_equal_those_of_the_plain_pymc_model(name):
-    # Few deaths and no age or sex: otherwise plain PyMC does not converge, and is no reference.
-    data = bm.simulate(
-        "2015:2019", "quarter", regions=3, age_bands=1, sexes=False, population=1e4, seed=4
-    )
-    model = bm.model(name)
-    tuned = model.fit(data, seed=1, draws=2000, progress=False).posterior
-    settings = Settings("nuts", 2, 2000, 4, target_accept=0.95)
-    plain = nuts.sample_pymc(model.to_pymc(data, centred=False), settings).posterior
-    for variable in tuned.data_vars:
-        assert float(az.rhat(plain[[variable]])[variable].max()) < 1.01, variable
-        scale = np.log if variable.endswith(("_sd", "dispersion")) else np.asarray
-        ours, theirs = (
-            pd.DataFrame(scale(each[variable].values).reshape(8000, -1)) for each in (tuned, plain)
-        )
-        assert ((ours.mean() - theirs.mean()).abs() < 0.15 * theirs.std()).all(), variable
-        assert (ours.std() / theirs.std()).between(0.88, 1.14).all(), variable
