@@ -51,16 +51,23 @@ def _transport(
     """The coefficients (draws in front) and their conditional precisions (draws last)."""
     factor, split = normal.factor, problem.local_size
     pivots, gain = factor.pivots[:, None], information_gain(normal, theta)
-    precision = gain * data_precision(normal)[:, None] + problem.precision(theta).T
-    shrink = gain * pivots**2 / precision
-    departure = white / np.sqrt(precision) + normal.centre[:, None] * (shrink - 1)
+    # In place where possible: at this size, fresh memory costs more than the arithmetic.
+    precision = gain * data_precision(normal)[:, None]
+    precision += problem.precision(theta).T
+    shrink = gain * pivots**2
+    shrink /= precision
+    departure = shrink - 1
+    departure *= normal.centre[:, None]
+    sd = np.sqrt(precision)
+    departure += np.divide(white, sd, out=sd)
     shrink /= pivots
     _run_chain(factor.common[None], departure[None, split:], shrink[None, split:])
     if split:
         departure[:split] -= shrink[:split] * (factor.link @ departure[split:])
         shape = (problem.areas, problem.per_area, len(theta))
         _run_chain(factor.local, departure[:split].reshape(shape), shrink[:split].reshape(shape))
-    return normal.centre + departure.T, precision
+    departure += normal.centre[:, None]
+    return departure.T, precision
 
 
 def _resampled(

@@ -87,7 +87,9 @@ def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
             values[name] = column.to_numpy(dtype=float, na_value=np.nan)
         else:
             codes, contents = pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
-            if table.options.decimal != "," and (floats := _plain_decimals(contents)) is not None:
+            if (floats := _plain_integers(contents)) is not None:
+                values[name] = floats[codes]
+            elif table.options.decimal != "," and (floats := _plain_decimals(contents)) is not None:
                 values[name] = floats[codes]
                 if isinstance(contents[0], str):
                     with_points.append(name)
@@ -116,8 +118,19 @@ def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
     return values
 
 
+def _plain_integers(contents: np.ndarray) -> np.ndarray | None:
+    """A short cut for columns such as populations, where no two cells are alike."""
+    try:
+        digits = "".join(contents)
+    except TypeError:
+        return None
+    if not (digits.isascii() and digits.isdigit()):
+        return None
+    return np.where(contents == "", np.nan, contents).astype(float)
+
+
 def _plain_decimals(contents: np.ndarray) -> np.ndarray | None:
-    """A short cut for columns such as interpolated populations, where no two cells are alike."""
+    """The same short cut for columns whose point is beyond doubt the decimal mark."""
     if not any(re.fullmatch(r"\d+\.(\d\d?|\d{4,})", str(content)) for content in contents[:100]):
         return None
     try:

@@ -54,12 +54,14 @@ def _without_empty_regions(data: xr.Dataset, table: Table) -> xr.Dataset:
 def _with_lean_covariates(data: xr.Dataset) -> xr.Dataset:
     """Keep each covariate over only the dimensions along which it varies."""
     for name in set(data.data_vars) - {*COUNTS, "suppressed_below", HAS_ROW}:
-        values, has_row = data[name], data[HAS_ROW].notnull()
-        for dim in reversed(values.dims):
-            highest = values.fillna(-np.inf).max([dim])
+        dims, values = list(data[name].dims), data[name].values
+        has_row = ~np.isnan(data[HAS_ROW].transpose(*dims).values)
+        for axis in reversed(range(len(dims))):
+            highest = np.fmax.reduce(values, axis, keepdims=True)
             # An empty cell is no evidence that a region or period is like the others.
-            excused = values.isnull() if dim in ("age", "sex") else ~has_row & values.isnull()
-            if ((values.fillna(-np.inf) == highest) | excused).all() and values.ndim > 1:
-                values, has_row = highest.where(highest > -np.inf), has_row.any([dim])
-        data[name] = values
+            excused = np.isnan(values) & (dims[axis] in ("age", "sex") or ~has_row)
+            if ((values == highest) | np.isnan(highest) | excused).all() and len(dims) > 1:
+                values, has_row = highest.squeeze(axis), has_row.any(axis)
+                del dims[axis]
+        data[name] = dims, values
     return data

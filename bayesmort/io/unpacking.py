@@ -133,7 +133,7 @@ def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str |
 
 def _mended(text: str) -> tuple[str, str | None]:
     """Undo what saving in the wrong encoding has done, as far as that can be done."""
-    if re.search("Ã[\xa0-\xbfŸœ–„]|^ï»¿", text):
+    if text.startswith("ï»¿") or re.search("Ã[\xa0-\xbfŸœ–„]", text):
         with suppress(UnicodeError):
             text = text.encode("cp1252").decode("utf-8-sig")
             return text, "The file was encoded twice, which has been undone."
