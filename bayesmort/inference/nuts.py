@@ -1,5 +1,6 @@
 """NUTS with nutpie, on the compiled log-density or on any PyMC model."""
 
+import ctypes
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,9 +38,14 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
     # Compile here, where Ctrl-C is heard, and not in the sampler's threads.
     target(np.zeros(target.size))
     target.parameters(np.zeros(target.size))
+
+    def for_this_thread() -> Target:
+        _keep_thread_state()
+        return target
+
     compiled = from_pyfunc(
         target.size,
-        lambda: target,
+        for_this_thread,
         lambda *_: lambda position: {"parameters": target.parameters(position)},
         [np.dtype("float64")],
         [(target.size,)],
@@ -53,6 +59,15 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         return problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
 
     return _run_with_care(compiled, label, settings, tune, accept)
+
+
+def _keep_thread_state() -> None:
+    """Stop CPython from building and freeing a thread state at each call from a native thread.
+
+    That maps and unmaps memory for every gradient, and makes two cores slower than one. The
+    claim is never released, since nutpie has no hook at a thread's end: a fit leaks a few kB.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
 
 
 def sample_pymc(model: Any, settings: Settings, accept: float = 0.8) -> Estimate:
