@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -49,6 +51,17 @@ _RATIOS = (
 )
 
 
+def _peak_memory(process: subprocess.Popen) -> int:
+    peak = 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            family = [parent, *parent.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(0.1)
+    return peak
+
+
 def measure(command: list[str], caches: str) -> dict[str, Any]:
     """Wall time and the peak memory of a process with all its children."""
     environment = os.environ | {
@@ -56,28 +69,20 @@ def measure(command: list[str], caches: str) -> dict[str, Any]:
         "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor",
     }
     with tempfile.TemporaryFile("w+") as output:
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=output, env=environment)
-        while process.poll() is None:
-            try:
-                peak = max(
-                    peak,
-                    sum(
-                        each.memory_info().rss
-                        for each in [process, *process.children(recursive=True)]
-                    ),
-                )
-            except psutil.Error:
-                continue
-            time.sleep(0.1)
-        seconds = time.perf_counter() - started
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output, env=environment)
+        # Memory is watched on the side, so that its polling does not round the time up.
+        with ThreadPoolExecutor(1) as watcher:
+            peak = watcher.submit(_peak_memory, process)
+            process.wait()
+            seconds = time.perf_counter() - started
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
         output.seek(0)
         found = json.loads(output.read().splitlines()[-1])
     return (
         found
-        | {"seconds": seconds, "memory": peak / 1e9}
+        | {"seconds": seconds, "memory": peak.result() / 1e9}
         | ({"rate": found["ess"] / seconds} if "ess" in found else {})
     )
 
