@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort import display, prediction
-from bayesmort.baselines.base import Model, one_thread
+from bayesmort import cores, display, prediction
+from bayesmort.baselines.base import Model
 from bayesmort.baselines.regression import Regression
 from bayesmort.baselines.training import training_data
 from bayesmort.data.periods import Calendar
@@ -159,7 +159,7 @@ class Fit:
         target = self.data.isel(time=select(Calendar.of(self.data), period, "predicted range"))
         # Models learn which counts exist, but never their values.
         blind = target.assign(deaths=target["deaths"] * 0)
-        with one_thread():
+        with cores.one_thread():
             frame = Frame(
                 self.training, blind, covariates == "typical", self.data.get("population")
             )

@@ -1,9 +1,12 @@
 """The common shape of every model's prediction."""
 
+from itertools import product
+
 import numpy as np
 import xarray as xr
 
-from bayesmort.baselines.base import Predictor, Simulated, one_thread
+from bayesmort import cores
+from bayesmort.baselines.base import Predictor, Simulated
 from bayesmort.data import panel
 from bayesmort.inference.settings import Settings
 from bayesmort.lazy import draw_blocks, lazy_variable
@@ -32,7 +35,7 @@ def predict(
         )
 
     def later(chain: int, block: slice) -> Simulated:
-        with one_thread():
+        with cores.one_thread():
             return simulate(chain, block)
 
     if np.prod(shape) > MOST_VALUES_IN_MEMORY if lazy is None else lazy:
@@ -41,11 +44,15 @@ def predict(
     else:
         means = xr.Variable(dims, np.empty(shape))
         counts = xr.Variable(dims, np.empty(shape, np.int32))
-        for chain in range(settings.chains):
-            for block in draw_blocks(settings.draws, observed.size):
-                mean, add_noise = simulate(chain, block)
-                means.data[chain, block] = mean.reshape(-1, *observed.shape)
-                counts.data[chain, block] = add_noise().reshape(-1, *observed.shape)
+
+        def fill(place: tuple[int, slice]) -> None:
+            mean, add_noise = simulate(*place)
+            means.data[place] = mean.reshape(-1, *observed.shape)
+            counts.data[place] = add_noise().reshape(-1, *observed.shape)
+
+        blocks = draw_blocks(settings.draws, observed.size)
+        places = list(product(range(settings.chains), blocks))
+        cores.side_by_side(fill, places, blocks[0].stop * observed.size)
     prediction = xr.Dataset(
         {"observed": observed.drop_attrs().copy(), "expected": counts, "expected_mean": means},
         {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)},

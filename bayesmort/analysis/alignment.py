@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from bayesmort.analysis.matching import sum_ages
 from bayesmort.analysis.totals import check_prediction
 from bayesmort.analysis.windows import windows
 from bayesmort.data import ages, panel
@@ -92,19 +93,9 @@ def on_ages(summed: xr.Dataset, bands: list[str]) -> xr.Dataset:
     """Sum the result of `totals` into wider age bands."""
     if list(summed["age"].values) == bands:
         return summed
-    adder = xr.DataArray(ages.membership(list(summed["age"].values), bands), dims=("age", "band"))
-
-    def add(values: xr.DataArray) -> xr.DataArray:
-        total = xr.dot(values.fillna(0), adder, dim="age").astype(values.dtype)
-        known = xr.dot(values.notnull() * 1.0, adder, dim="age") > 0
-        return (
-            (total if known.all() else total.where(known))
-            .rename(band="age")
-            .transpose(*values.dims)
-        )
-
     merged = {
-        name: add(values) if "age" in values.dims else values for name, values in summed.items()
+        name: sum_ages(values, bands, skipna=True) if "age" in values.dims else values
+        for name, values in summed.items()
     }
     return xr.Dataset(merged, {"age": bands}, summed.attrs)
 

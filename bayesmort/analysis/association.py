@@ -10,9 +10,9 @@ import pandas as pd
 from bayesmort.analysis import correlation
 from bayesmort.analysis.association_inputs import Table, Variable, line_up
 from bayesmort.analysis.association_result import Association
-from bayesmort.analysis.totals import tails
 from bayesmort.analysis.windows import Period
 from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.intervals import tails
 
 _FEWEST_RESAMPLES = 100
 _FEWEST_REGIONS = 5

@@ -10,9 +10,10 @@ import xarray as xr
 
 from bayesmort.analysis.excess import excess_measures, warn_if_unconverged
 from bayesmort.analysis.matching import check_same_labels
-from bayesmort.analysis.totals import tails, totals
+from bayesmort.analysis.totals import totals
 from bayesmort.analysis.windows import Period
 from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.intervals import tails
 
 Table: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 

@@ -9,10 +9,11 @@ import xarray as xr
 from bayesmort.analysis import age_weights
 from bayesmort.analysis.excess import warn_if_unconverged
 from bayesmort.analysis.matching import sum_ages
-from bayesmort.analysis.totals import check_prediction, tabulate, totals, with_bounds
+from bayesmort.analysis.totals import check_prediction, totals
 from bayesmort.analysis.windows import Period
 from bayesmort.data import ages, panel, survival
 from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.intervals import tabulate, with_bounds
 
 
 def standardised_excess(

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.totals import check_prediction, draw_chunks, tails
+from bayesmort.analysis.totals import check_prediction, draw_chunks
 from bayesmort.data import panel
+from bayesmort.intervals import tails
 
 
 def predictive_checks(replications: xr.Dataset) -> pd.DataFrame:

@@ -9,11 +9,12 @@ import xarray as xr
 
 from bayesmort.analysis import alignment
 from bayesmort.analysis.excess import excess_table, warn_if_unconverged
-from bayesmort.analysis.totals import tabulate, totals, with_bounds
+from bayesmort.analysis.totals import totals
 from bayesmort.analysis.windows import Period
 from bayesmort.data import panel
 from bayesmort.data.ranges import Range
 from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.intervals import tabulate, with_bounds
 
 _SCORES = ["mape", "bias", "coverage_95", "interval_score", "crps"]
 _TOLERATED_GAP = 0.02

@@ -9,10 +9,11 @@ import xarray as xr
 
 from bayesmort.analysis.excess import warn_if_unconverged
 from bayesmort.analysis.matching import check_same_labels, sum_ages
-from bayesmort.analysis.totals import tails, totals
+from bayesmort.analysis.totals import totals
 from bayesmort.data.periods import DAYS_PER_YEAR
 from bayesmort.data.ranges import Range
 from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.intervals import tails
 
 _DRAWS = 20_000
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.totals import tabulate, totals, with_bounds
+from bayesmort.analysis.totals import totals
 from bayesmort.analysis.windows import Period
 from bayesmort.errors import ConvergenceWarning, warn
+from bayesmort.intervals import tabulate, with_bounds
 
 
 def excess(

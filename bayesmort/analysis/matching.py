@@ -36,8 +36,10 @@ def common_bands(first: Iterable[object], second: Iterable[object]) -> list[str]
     return ages.common(first, second)
 
 
-def sum_ages(values: xr.DataArray, bands: Sequence[str]) -> xr.DataArray:
-    """Sum into coarser age bands; a missing value makes its own band missing and no other."""
+def sum_ages(values: xr.DataArray, bands: Sequence[str], *, skipna: bool = False) -> xr.DataArray:
+    """Sum into coarser age bands. One is missing if any part is; with `skipna`, if all are."""
     inside = ages.membership(list(values["age"].values), bands).astype(bool)
-    parts = [values.isel(age=members).sum("age", skipna=False) for members in inside.T]
+    parts = [
+        values.isel(age=members).sum("age", skipna=skipna, min_count=1) for members in inside.T
+    ]
     return xr.concat(parts, "age").assign_coords(age=list(bands)).transpose(*values.dims)

@@ -9,11 +9,12 @@ import xarray as xr
 
 from bayesmort.analysis.excess import excess_measures, warn_if_unconverged
 from bayesmort.analysis.matching import check_same_labels, sum_ages
-from bayesmort.analysis.totals import check_prediction, tabulate, totals, with_bounds
+from bayesmort.analysis.totals import check_prediction, totals
 from bayesmort.analysis.windows import Period, windows
 from bayesmort.data import ages, panel, resampling
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError, listed, warn
+from bayesmort.intervals import tabulate, with_bounds
 
 
 def reported_deaths(

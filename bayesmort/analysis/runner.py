@@ -20,6 +20,7 @@ import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
+from bayesmort import cores
 from bayesmort.errors import BayesmortError, BayesmortWarning, ConvergenceWarning, listed, warn
 from bayesmort.io.atomic import atomic
 
@@ -94,9 +95,7 @@ class Runner:
         return ordered
 
     def _execute(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Outcome]]:
-        from loky import cpu_count
-
-        workers = min(self.workers or cpu_count(), len(tasks))
+        workers = min(self.workers or cores.usable(), len(tasks))
         if self.client is not None:
             yield from _on_cluster(tasks, self.client)
         elif workers > 1:
@@ -156,7 +155,7 @@ def _attempt(task: Task) -> Outcome:
 def _on_processes(tasks: dict[int, Task], workers: int) -> Iterator[tuple[int, Outcome]]:
     from loky import ProcessPoolExecutor
 
-    limits = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "BAYESMORT_CORES"], "1")
+    limits = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", cores.LIMIT], "1")
     pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=limits)
     waiting = list(tasks)
     running: dict[Future[Outcome], int] = {}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesmort.analysis.totals import tails
+from bayesmort.intervals import tails
 
 COVERAGES = (50, 80, 95)
 PIT_BINS = 20

@@ -13,12 +13,13 @@ import xarray as xr
 from bayesmort.analysis.excess import excess_table
 from bayesmort.analysis.runner import Runner, Task, outcome_table
 from bayesmort.analysis.specifications import expand
-from bayesmort.analysis.totals import tails, totals
+from bayesmort.analysis.totals import totals
 from bayesmort.baselines.base import Model
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range, select
 from bayesmort.errors import DataError
+from bayesmort.intervals import tails
 
 
 def sensitivity(

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayesmort.data.periods import STEPS_PER_YEAR, Calendar
+from bayesmort.data.periods import FLU_MONTHS, FLU_WEEKS, STEPS_PER_YEAR, Calendar
 from bayesmort.data.ranges import Range, parse_range
 from bayesmort.errors import DataError, unknown
 
@@ -63,11 +63,9 @@ def flu_season_years(calendar: Calendar) -> np.ndarray:
     The season is weeks 40 to 20, or October to May in monthly data.
     """
     month, year = np.asarray(calendar.middles.month), np.asarray(calendar.middles.year)
-    if calendar.frequency == "month":
-        inside = (month >= 10) | (month <= 5)
-    else:
-        inside = (calendar.weeks >= 40) | (calendar.weeks <= 20)
-    return np.where(inside, year - (month < 7), 0)
+    monthly = calendar.frequency == "month"
+    unit, (first, last) = (month, FLU_MONTHS) if monthly else (calendar.weeks, FLU_WEEKS)
+    return np.where((unit >= first) | (unit <= last), year - (month < 7), 0)
 
 
 def _names(calendar: Calendar, period: str) -> np.ndarray:

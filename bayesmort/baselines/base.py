@@ -3,17 +3,15 @@
 import os
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
-from bayesmort import options
+from bayesmort import cores, options
 from bayesmort.baselines.training import training_data
 from bayesmort.data import panel
 from bayesmort.data.ranges import Range
@@ -146,7 +144,7 @@ class Model:
             progress,
         )
         data = panel.validate(data).copy(deep=True)
-        with one_thread():
+        with cores.one_thread():
             model, frame, notes = self._prepare(data, train, exclude)
             estimate = model.estimate(frame, settings)
         if used == "classical" and method not in (None, used):
@@ -256,12 +254,3 @@ def as_ranges(given: Any) -> tuple[str, ...]:
     return tuple(
         map(text, given if isinstance(given, tuple | list) else [] if given is None else [given])
     )
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Run linear algebra on one thread: results then do not depend on the number of cores."""
-    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
-
-    with threadpool_limits(1, "blas"):
-        yield

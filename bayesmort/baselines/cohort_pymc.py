@@ -20,10 +20,7 @@ def build(table: Years, exposure: np.ndarray, curved: bool) -> Any:
     log_rates = np.log(deaths / np.maximum(exposure, 0.5))
     elapsed = (table.years - table.years[0])[:, None]
     frame = table.frame
-    cohorts = [
-        " ".join(str(frame.labels(dim)[frame.codes(dim)[cell]]) for dim in frame.strata) or "all"
-        for cell in range(frame.width)
-    ]
+    cohorts = [" ".join(frame.stratum(cell).values()) or "all" for cell in range(frame.width)]
     with pm.Model(coords={"cohort": cohorts}) as model:
         # The level is that of the mean year, which the data fix whatever the curve's shape.
         level = pm.Normal("level", log_rates.mean(axis=0), 1.0, dims="cohort")

@@ -14,13 +14,12 @@ from bayesmort.baselines.classical import by_stratum
 from bayesmort.baselines.headcount import Headcount
 from bayesmort.baselines.yearly import Labeller, Years, residual_predictor
 from bayesmort.data import panel
-from bayesmort.data.periods import Calendar
+from bayesmort.data.periods import FLU_MONTHS, FLU_WEEKS, Calendar
 from bayesmort.data.ranges import Range
 from bayesmort.errors import DataError, ModelError
 from bayesmort.inference.settings import Estimate, Settings
 from bayesmort.terms.frame import Frame
 
-_FLU_SEASON = (40, 20)
 _DATES = {"start": 0.0, "middle": 0.5, "end": 1.0}
 # The slowest curve is a straight line. The fastest is a step after the first year, not a curve.
 _SPEEDS = (0.002, 2.0)
@@ -90,7 +89,7 @@ class CohortRates(Model):
             return Labeller()
         monthly = calendar.frequency == "month"
         limits: Any = (
-            ((10, 5) if monthly else _FLU_SEASON) if self.part == "flu_season" else self.part
+            (FLU_MONTHS if monthly else FLU_WEEKS) if self.part == "flu_season" else self.part
         )
         most = 12 if monthly else 53
         if calendar.per_year < 12 or len(limits) != 2 or not all(1 <= n <= most for n in limits):
@@ -139,9 +138,7 @@ class CohortRates(Model):
         result.point = by_stratum(frame, rate=curves[:, 0], a=curves[:, 1], b=curves[:, 2])
         flat = np.flatnonzero(curves[:, 1] == 0)
         if self.curve == "exponential" and len(flat) and settings.method != "nuts":
-            first = " ".join(
-                str(frame.labels(dim)[frame.codes(dim)[flat[0]]]) for dim in frame.strata
-            )
+            first = " ".join(frame.stratum(flat[0]).values())
             result.notes.append(
                 f"{len(flat)} of {frame.width} strata (first: {first or 'all'}) show no saturating "
                 "curve and get a constant rate."

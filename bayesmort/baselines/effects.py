@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from bayesmort.analysis.totals import tails
 from bayesmort.inference.settings import Estimate
+from bayesmort.intervals import tails
 from bayesmort.terms.block import Block
 
 

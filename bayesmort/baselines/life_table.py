@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.totals import tabulate, with_bounds
 from bayesmort.baselines import actuarial
 from bayesmort.baselines.base import Predictor
 from bayesmort.baselines.classical import Classical, by_stratum
@@ -17,6 +16,7 @@ from bayesmort.baselines.table_model import TableModel
 from bayesmort.baselines.yearly import projection, residual_predictor
 from bayesmort.errors import ModelError
 from bayesmort.inference.settings import Estimate, Settings
+from bayesmort.intervals import tabulate, with_bounds
 from bayesmort.terms.frame import Frame
 
 

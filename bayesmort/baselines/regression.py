@@ -170,7 +170,9 @@ class Regression(Model):
         return list(dict.fromkeys(term.variable for term in measured if term.seasonal))
 
     def estimate(self, frame: Frame, settings: Settings) -> Estimate:
-        estimate = regression.estimate(self.problem(frame.training), settings)
+        problem = self.problem(frame.training)
+        estimate = regression.estimate(problem, settings)
+        self._derive(estimate.posterior, problem, frame)
         for name in self.seasonal_variables:
             lacking = np.isfinite(frame.deaths) & ~np.isfinite(panel.cells(frame.training, name))
             if lacking.any():
@@ -179,6 +181,9 @@ class Regression(Model):
                 )
                 warn(estimate.notes[-1])
         return estimate
+
+    def _derive(self, posterior: xr.Dataset, problem: Problem, frame: Frame) -> None:
+        """Add to the posterior what follows from its draws."""
 
     def predictor(self, frame: Frame, estimate: Estimate) -> Predictor:
         offset, blocks = self.offset(frame).T, self.blocks(frame)

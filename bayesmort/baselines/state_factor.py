@@ -13,7 +13,8 @@ from bayesmort.baselines.regression import Regression
 from bayesmort.baselines.table_model import TableModel
 from bayesmort.baselines.yearly import Labeller
 from bayesmort.errors import ModelError
-from bayesmort.inference.settings import Estimate, Settings
+from bayesmort.inference.problem import Problem
+from bayesmort.inference.settings import Estimate
 from bayesmort.terms.block import Sample
 from bayesmort.terms.frame import Frame
 
@@ -48,12 +49,11 @@ class StateFactor(TableModel, Regression):
         daily = np.maximum(annual, 0.05) / Labeller().days(calendar, years)[:, None]
         return np.log(daily[row] * calendar.days[:, None])
 
-    def estimate(self, frame: Frame, settings: Settings) -> Estimate:
-        estimate = super().estimate(frame, settings)
-        posterior, problem = estimate.posterior, self.problem(frame.training)
+    def _derive(self, posterior: xr.Dataset, problem: Problem, frame: Frame) -> None:
+        shape = posterior.sizes["chain"], posterior.sizes["draw"]
         base = np.exp(problem.plain_offset) * problem.counted
         # A factor is the ratio of ordinary deaths, without shocks, to the table's in training.
-        departure = np.zeros((settings.chains * settings.draws, frame.width))
+        departure = np.zeros((shape[0] * shape[1], frame.width))
         usual = np.zeros_like(base)
         for block in problem.blocks:
             if block.persistence is None:
@@ -70,7 +70,6 @@ class StateFactor(TableModel, Regression):
             @ regional
             / np.maximum(weight, 1e-300)
         )
-        shape = (settings.chains, settings.draws)
         if self.constrained:
             overall = np.average(factors, axis=1, weights=weight)
             posterior[_ADDING_UP] = (("chain", "draw"), -np.log(overall).reshape(shape))
@@ -78,7 +77,6 @@ class StateFactor(TableModel, Regression):
         if frame.area:
             posterior.coords[frame.area] = frame.labels(frame.area)
             posterior["factor"] = (("chain", "draw", frame.area), factors.reshape(*shape, -1))
-        return estimate
 
     def _baseline(self, offset: np.ndarray, sample: Sample, size: int) -> np.ndarray:
         return offset + sample.get(_ADDING_UP, np.zeros(size))[:, None, None]

@@ -89,8 +89,7 @@ class Years:
         blank = self.days.sum(axis=1) == 0
         if blank.any():
             row, cell = np.argwhere(blank)[0]
-            frame = self.frame
-            place = [f"{dim} {frame.labels(dim)[frame.codes(dim)[cell]]}" for dim in frame.strata]
+            place = [f"{dim} {label}" for dim, label in self.frame.stratum(cell).items()]
             raise DataError(
                 f"Model {model} needs counts in every stratum and year, and {', '.join(place)} has "
                 f"none in {self.years[row]}. Exclude that year, or use the default model."

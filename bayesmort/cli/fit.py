@@ -54,11 +54,11 @@ def add(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Fit, predict, write and print."""
     from bayesmort.analysis.excess import excess
-    from bayesmort.analysis.totals import tails
     from bayesmort.analysis.windows import windows
     from bayesmort.data import panel
     from bayesmort.data.periods import Calendar
     from bayesmort.data.ranges import select
+    from bayesmort.intervals import tails
 
     model, data = common.model(arguments), reading.read(arguments)
     # Mistakes should show before the sampling, not after it.

@@ -14,6 +14,8 @@ DAYS_PER_YEAR = 365.25
 STEPS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter": 4.0, "year": 1.0}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 MONDAY, SUNDAY = 0, 6
+# The first and last week of the flu season, and the months that stand for them.
+FLU_WEEKS, FLU_MONTHS = (40, 20), (10, 5)
 
 
 def step(frequency: str) -> pd.DateOffset:

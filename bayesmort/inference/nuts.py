@@ -1,7 +1,6 @@
 """NUTS with nutpie, on the compiled log-density or on any PyMC model."""
 
 import ctypes
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesmort import cores
 from bayesmort.inference import compat
 from bayesmort.inference.diagnostics import chain_statistics, diagnose
 from bayesmort.inference.laplace import Approximation
@@ -135,7 +135,7 @@ def _run(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimat
         draws=settings.draws,
         tune=settings.tune or tune,
         chains=settings.chains,
-        cores=min(settings.chains, usable_cores()),
+        cores=min(settings.chains, cores.usable()),
         seed=int(settings.rng(0).integers(2**63)),
         target_accept=settings.target_accept or accept,
         progress_bar=settings.progress,
@@ -151,10 +151,3 @@ def _run(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimat
         raise
     statistics = compat.group(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS)
     return Estimate(compat.group(trace, "posterior"), statistics.drop_attrs())
-
-
-def usable_cores() -> int:
-    """The cores that this process may use; workers of a parallel run are told to use one."""
-    from loky import cpu_count
-
-    return int(os.environ.get("BAYESMORT_CORES") or cpu_count())

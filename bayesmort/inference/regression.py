@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesmort import cores
 from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.inference import laplace, transport
 from bayesmort.inference.problem import Problem
@@ -26,10 +27,12 @@ def estimate(problem: Problem, settings: Settings) -> Estimate:
         return sample_problem(problem, normal, settings)
     x = np.empty((settings.chains, settings.draws, problem.size))
     theta = np.empty((settings.chains, settings.draws, len(normal.theta)))
-    for chain in range(settings.chains):
-        x[chain], theta[chain] = transport.draw(
-            problem, normal, settings.draws, settings.rng(0, chain)
-        )
+
+    def fill(chain: int) -> None:
+        rng = settings.rng(0, chain)
+        x[chain], theta[chain] = transport.draw(problem, normal, settings.draws, rng)
+
+    cores.side_by_side(fill, range(settings.chains), x[0].size)
     result = Estimate(problem.posterior(x, theta))
     if settings.method == "mle":
         best = problem.posterior(normal.centre[None, None], normal.theta[None, None])

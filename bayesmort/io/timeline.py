@@ -47,12 +47,13 @@ def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
         )
     if (void := (units == dates.VOID) & filled).any():
         other = "iso" if _first_weekday(table) == SUNDAY else "mmwr"
-        raise table.fault(
-            void,
-            labelled,
-            "does not exist in its year. Correct it. A week 53 may belong to the year before, or "
-            f"the file may count weeks in another way: {argument('weeks', other)}.",
-        )
+        problem = "does not exist in its year. Correct it."
+        if not (units == "day").any():
+            problem += (
+                " A week 53 may belong to the year before, or the file may count weeks in another "
+                f"way: {argument('weeks', other)}."
+            )
+        raise table.fault(void, labelled, problem)
     return pd.DataFrame({"start": starts[codes].astype("datetime64[ns]"), "unit": units})
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayesmort.analysis.totals import tails, totals
+from bayesmort.analysis.totals import totals
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError
+from bayesmort.intervals import tails
 from bayesmort.plots import style
 
 

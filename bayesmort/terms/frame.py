@@ -83,6 +83,10 @@ class Frame:
         """The labels along a stratum."""
         return list(self.training[dim].values)
 
+    def stratum(self, cell: int) -> dict[str, str]:
+        """The labels of one strata combination."""
+        return {dim: str(self.labels(dim)[self.codes(dim)[cell]]) for dim in self.strata}
+
     def groups(self, by: tuple[str, ...]) -> Groups:
         """Group the strata combinations by some of the strata."""
         member = np.zeros(self.width, dtype=int)

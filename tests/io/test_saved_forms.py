@@ -197,3 +197,11 @@ def test_a_dash_is_not_taken_for_zero(tmp_path):
 def test_counts_in_thousands_warn(tmp_path):
     with pytest.warns(bm.DataWarning, match="thousands"):
         bm.read(write(tmp_path, "Population in thousands / date,population / 2020-01-01,83"))
+
+
+@pytest.mark.parametrize("gap", ["", "NA"])
+@pytest.mark.parametrize("seven", ["7", "007", "７"])
+def test_whole_numbers_read_the_same_with_and_without_odd_cells(tmp_path, gap, seven):
+    text = f"year,deaths / 2018,{seven} / 2019,{gap} / 2020,123456789012"
+    deaths = read_text(tmp_path, text)["deaths"].values
+    np.testing.assert_array_equal(deaths, [7, np.nan, 123456789012])
