@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -134,7 +135,8 @@ def tables(runs: Runs) -> dict[str, str]:
     machine = (
         f"{os.cpu_count()} cores ({processor}), "
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB, Python "
-        f"{platform.python_version()}, {versions}."
+        f"{platform.python_version()}, {versions}, "
+        f"{'with' if find_spec('dask') else 'without'} Dask."
     )
     return {
         "machine": machine,

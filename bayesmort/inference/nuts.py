@@ -65,7 +65,7 @@ def _keep_thread_state() -> None:
     """Stop CPython from building and freeing a thread state at each call from a native thread.
 
     That maps and unmaps memory for every gradient, and makes two cores slower than one. The
-    claim is never released, since nutpie has no hook at a thread's end: a fit leaks a few kB.
+    claim is never released, since nutpie has no hook at a thread's end: a fit leaks some 30 kB.
     """
     ctypes.pythonapi.PyGILState_Ensure()
 
