@@ -1,9 +1,9 @@
 """How cores are used: for chains, blocks of draws and fits, and never inside linear algebra."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from bayesmort.errors import BayesmortError
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 LIMIT = "BAYESMORT_CORES"
-# Larger pieces run one by one: several at once would cost memory and hold up Ctrl-C.
-_MOST_VALUES_SIDE_BY_SIDE = 4_000_000
-_MOST_THREADS = 8
+# Bounds the memory of pieces that run at once, and how long Ctrl-C waits for them.
+_MOST_VALUES_AT_ONCE = 16_000_000
 
 
 def usable() -> int:
@@ -30,21 +30,37 @@ def usable() -> int:
     return int(asked)
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Run linear algebra on one thread: results then do not depend on the number of cores."""
-    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+class _OneThread:
+    """The limit on BLAS is the process's, so the first to enter sets it and the last lifts it."""
 
-    with threadpool_limits(1, "blas"):
-        yield
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+
+        with self._lock:
+            if not self._users:
+                self._limit = threadpool_limits(1, "blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
 
 
-def side_by_side(work: Callable[[Item], None], items: Sequence[Item], values: int) -> None:
+# Linear algebra runs on one thread, so that results do not depend on the number of cores.
+one_thread = _OneThread()
+
+
+def side_by_side(
+    work: Callable[[Item], Result], items: Sequence[Item], values: int
+) -> list[Result]:
     """Do independent pieces of NumPy work, each on arrays of about `values` numbers."""
-    threads = min(usable(), len(items), _MOST_THREADS)
-    if threads < 2 or values > _MOST_VALUES_SIDE_BY_SIDE:
-        for item in items:
-            work(item)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, items))
+    threads = min(usable(), len(items), _MOST_VALUES_AT_ONCE // max(values, 1))
+    if threads < 2:
+        return [work(item) for item in items]
+    with one_thread, ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))

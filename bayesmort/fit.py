@@ -159,7 +159,7 @@ class Fit:
         target = self.data.isel(time=select(Calendar.of(self.data), period, "predicted range"))
         # Models learn which counts exist, but never their values.
         blind = target.assign(deaths=target["deaths"] * 0)
-        with cores.one_thread():
+        with cores.one_thread:
             frame = Frame(
                 self.training, blind, covariates == "typical", self.data.get("population")
             )

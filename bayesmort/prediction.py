@@ -35,7 +35,7 @@ def predict(
         )
 
     def later(chain: int, block: slice) -> Simulated:
-        with cores.one_thread():
+        with cores.one_thread:
             return simulate(chain, block)
 
     if np.prod(shape) > MOST_VALUES_IN_MEMORY if lazy is None else lazy:

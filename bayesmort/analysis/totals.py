@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from bayesmort import cores
 from bayesmort.analysis.windows import Period, windows
 from bayesmort.data import panel
 from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
@@ -87,12 +88,13 @@ def totals(
         return (adder @ flat.T).T.reshape(-1, *shape) + empty
 
     source = expected[variable]
-    draws = np.concatenate(
-        [
-            add(source.isel(chain=chain, draw=part).transpose("draw", "time", *dims).values)
-            for chain, part in draw_chunks(source)
-        ]
-    )
+
+    def add_chunk(chunk: tuple[int, slice]) -> np.ndarray:
+        part = source.isel(chain=chunk[0], draw=chunk[1])
+        return add(part.transpose("draw", "time", *dims).values)
+
+    chunks = list(draw_chunks(source))
+    draws = np.concatenate(cores.side_by_side(add_chunk, chunks, chunks[0][1].stop * counted.size))
     exact = "expected_point" in expected
     point = add(panel.cells(expected, "expected_point"))[0] if exact else draws.mean(axis=0)
     population = person_years = np.full(shape, np.nan)

@@ -144,7 +144,7 @@ class Model:
             progress,
         )
         data = panel.validate(data).copy(deep=True)
-        with cores.one_thread():
+        with cores.one_thread:
             model, frame, notes = self._prepare(data, train, exclude)
             estimate = model.estimate(frame, settings)
         if used == "classical" and method not in (None, used):
