@@ -154,7 +154,7 @@ if __name__ == "__main__":
         const=1000,
         type=int,
         metavar="DRAWS",
-        help="add brms, which needs R and half an hour",
+        help="add brms, which needs R and about 20 minutes",
     )
     arguments = parser.parse_args()
     commands = {
