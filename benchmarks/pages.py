@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesmort.io.atomic import atomic
+from bayesmort.core.atomic import atomic
 
 DOCS = Path(__file__).parents[1] / "docs"
 MAIN_PANEL = "tidy/germany_states_monthly.csv"

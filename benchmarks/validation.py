@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.analysis.backtest import Backtest
-from bayesmort.analysis.runner import Runner, Task
-from bayesmort.analysis.totals import totals
+from bayesmort.evaluation.backtest import Backtest
+from bayesmort.evaluation.runner import Runner, Task
+from bayesmort.summaries.totals import totals
 from benchmarks import pages
 from benchmarks.papers.life_tables import paper_model
 

@@ -1,1 +1,1 @@
-"""Summaries of predictive draws."""
+"""Further questions that a prediction or a panel can answer."""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.matching import common_bands, sum_ages
-from bayesmort.analysis.totals import totals
 from bayesmort.data import ages, panel, survival
 from bayesmort.errors import DataError, listed
+from bayesmort.summaries.matching import common_bands, sum_ages
+from bayesmort.summaries.totals import totals
 
 # Eurostat, "Revision of the European Standard Population", 2013.
 EUROPEAN_STANDARD = {

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.analysis import age_weights
-from bayesmort.analysis.excess import warn_if_unconverged
-from bayesmort.analysis.matching import sum_ages
-from bayesmort.analysis.totals import check_prediction, totals
-from bayesmort.analysis.windows import Period
+from bayesmort.core.intervals import tabulate, with_bounds
 from bayesmort.data import ages, panel, survival
 from bayesmort.errors import DataError, listed, unknown, warn
-from bayesmort.intervals import tabulate, with_bounds
+from bayesmort.summaries.excess import warn_if_unconverged
+from bayesmort.summaries.matching import sum_ages
+from bayesmort.summaries.totals import check_prediction, totals
+from bayesmort.summaries.windows import Period
 
 
 def standardised_excess(

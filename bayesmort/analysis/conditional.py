@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.excess import warn_if_unconverged
-from bayesmort.analysis.matching import check_same_labels, sum_ages
-from bayesmort.analysis.totals import totals
+from bayesmort.core.intervals import tails
 from bayesmort.data.periods import DAYS_PER_YEAR
 from bayesmort.data.ranges import Range
 from bayesmort.errors import DataError, listed, unknown, warn
-from bayesmort.intervals import tails
+from bayesmort.summaries.excess import warn_if_unconverged
+from bayesmort.summaries.matching import check_same_labels, sum_ages
+from bayesmort.summaries.totals import totals
 
 _DRAWS = 20_000
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from bayesmort.core.intervals import tabulate
 from bayesmort.data import panel
 from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
 from bayesmort.data.ranges import Range, select
 from bayesmort.errors import DataError, warn
-from bayesmort.intervals import tabulate
 
 
 def decompose(

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from bayesmort.analysis.matching import check_same_labels, common_bands, sum_ages
 from bayesmort.data.periods import Calendar, infer_frequency
 from bayesmort.data.ranges import Range, select
 from bayesmort.errors import DataError, warn
+from bayesmort.summaries.matching import check_same_labels, common_bands, sum_ages
 
 Counts: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 _FLAT = 1.01

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.windows import windows
 from bayesmort.baselines.yearly import projection
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import parse_years
 from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.summaries.windows import windows
 
 _DEGREES = {"linear-trend": 1, "mean": 0}
 

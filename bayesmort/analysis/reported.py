@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.analysis.excess import excess_measures, warn_if_unconverged
-from bayesmort.analysis.matching import check_same_labels, sum_ages
-from bayesmort.analysis.totals import check_prediction, totals
-from bayesmort.analysis.windows import Period, windows
+from bayesmort.core.intervals import tabulate, with_bounds
 from bayesmort.data import ages, panel, resampling
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError, listed, warn
-from bayesmort.intervals import tabulate, with_bounds
+from bayesmort.summaries.excess import excess_measures, warn_if_unconverged
+from bayesmort.summaries.matching import check_same_labels, sum_ages
+from bayesmort.summaries.totals import check_prediction, totals
+from bayesmort.summaries.windows import Period, windows
 
 
 def reported_deaths(

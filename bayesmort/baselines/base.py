@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort import cores, options
 from bayesmort.baselines.training import training_data
+from bayesmort.core import cores, options
 from bayesmort.data import panel
 from bayesmort.data.ranges import Range
 from bayesmort.errors import ModelError, unknown
@@ -22,7 +22,7 @@ from bayesmort.terms.frame import Frame
 from bayesmort.terms.priors import Prior
 
 if TYPE_CHECKING:
-    from bayesmort.fit import Fit
+    from bayesmort.fitting.fit import Fit
 
 METHODS = ("nuts", "laplace", "mle", "classical")
 _DRAWS = {"nuts": 1000, "laplace": 500, "mle": 500, "classical": 1000}
@@ -67,7 +67,7 @@ class Model:
         for key in self.inputs:
             given = getattr(self, key)
             if isinstance(given, os.PathLike | pd.DataFrame) or self.is_path(key, given):
-                from bayesmort import read
+                from bayesmort.io.reader import read
 
                 object.__setattr__(self, key, read(given))
         options.check_types(self, f"Model {self.name}")
@@ -130,7 +130,7 @@ class Model:
         ConvergenceWarning
             If the fit cannot be trusted.
         """
-        from bayesmort.fit import Fit
+        from bayesmort.fitting.fit import Fit
 
         started = time.perf_counter()
         used = self._method(method)
@@ -231,12 +231,12 @@ class Model:
         return pd.Series(rows, name="value").rename_axis("option").reset_index()
 
     def __repr__(self) -> str:
-        from bayesmort.display import as_text
+        from bayesmort.core.display import as_text
 
         return as_text(f"Model {self.name}", [self.description], self.summary())
 
     def _repr_html_(self) -> str:
-        from bayesmort.display import as_html
+        from bayesmort.core.display import as_html
 
         return as_html(f"Model {self.name}", [self.description], self.summary())
 

@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from bayesmort import options as checked
 from bayesmort.baselines.base import Model
+from bayesmort.core import options as checked
 from bayesmort.errors import ModelError, unknown
 from bayesmort.terms import Term
 

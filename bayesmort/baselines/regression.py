@@ -241,7 +241,7 @@ class Regression(Model):
         xarray.Dataset
             Shaped like the result of `Fit.predict`.
         """
-        from bayesmort.fit import Fit
+        from bayesmort.fitting.fit import Fit
 
         data = panel.validate(data)
         model, frame, _ = self._prepare(data, train)

@@ -23,8 +23,8 @@ def add(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the summary and the findings; those that may distort results are marked."""
+    from bayesmort.core.atomic import atomic
     from bayesmort.data import panel
-    from bayesmort.io.atomic import atomic
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)

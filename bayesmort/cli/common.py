@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmort.cli import reading
+from bayesmort.core.atomic import atomic
 from bayesmort.errors import StorageError
-from bayesmort.io.atomic import atomic
 
 if TYPE_CHECKING:
     import pandas as pd

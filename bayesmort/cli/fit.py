@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from bayesmort.fit import Fit
+    from bayesmort.fitting.fit import Fit
 
 
 def add(commands: Any) -> None:
@@ -53,12 +53,12 @@ def add(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Fit, predict, write and print."""
-    from bayesmort.analysis.excess import excess
-    from bayesmort.analysis.windows import windows
+    from bayesmort.core.intervals import tails
     from bayesmort.data import panel
     from bayesmort.data.periods import Calendar
     from bayesmort.data.ranges import select
-    from bayesmort.intervals import tails
+    from bayesmort.summaries.excess import excess
+    from bayesmort.summaries.windows import windows
 
     model, data = common.model(arguments), reading.read(arguments)
     # Mistakes should show before the sampling, not after it.
@@ -89,10 +89,10 @@ def show(fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame") -> None:
     """Print what was fitted, the table and the headline."""
     import textwrap
 
-    from bayesmort import display
-    from bayesmort.analysis.excess import excess_table
-    from bayesmort.analysis.totals import totals
+    from bayesmort.core import display
     from bayesmort.report import wording
+    from bayesmort.summaries.excess import excess_table
+    from bayesmort.summaries.totals import totals
 
     total = excess_table(totals(expected, quiet=True), table.attrs["interval"])
     print(display.as_text(fit.title, [fit.diagnostics().verdict, *fit.notes]), end="\n\n")
@@ -110,7 +110,7 @@ def write(
     fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame", out: Path, command: str
 ) -> None:
     """Write the four result files."""
-    from bayesmort.io.store import save_prediction
+    from bayesmort.fitting.store import save_prediction
     from bayesmort.report import write_report
 
     fit.save(out / "fit.nc")

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bayesmort.cli import common, reading
+from bayesmort.core.atomic import atomic
 from bayesmort.errors import ModelError, unknown
-from bayesmort.io.atomic import atomic
 
 
 def add(commands: Any) -> None:

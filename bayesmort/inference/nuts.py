@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort import cores
+from bayesmort.core import cores
 from bayesmort.inference import compat
 from bayesmort.inference.diagnostics import chain_statistics, diagnose
 from bayesmort.inference.laplace import Approximation

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from bayesmort.core.lazy import lazy_variable
 from bayesmort.inference import likelihood
 from bayesmort.inference.problem import DISPERSION, Problem
 from bayesmort.inference.settings import Settings
-from bayesmort.lazy import lazy_variable
 
 
 def groups(problem: Problem, posterior: xr.Dataset, settings: Settings) -> dict[str, xr.Dataset]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmort import cores
+from bayesmort.core import cores
 from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.inference import laplace, transport
 from bayesmort.inference.problem import Problem

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayesmort.analysis.totals import totals
+from bayesmort.core.intervals import tails
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError
-from bayesmort.intervals import tails
 from bayesmort.plots import style
+from bayesmort.summaries.totals import totals
 
 
 def observed_expected(

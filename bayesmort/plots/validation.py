@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayesmort.analysis.specifications import NOT_APPLICABLE
+from bayesmort.core.display import NOT_APPLICABLE
 from bayesmort.errors import DataError, unknown
 from bayesmort.plots import style
 

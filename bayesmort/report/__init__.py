@@ -12,15 +12,16 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from bayesmort import __version__, display, plots
-from bayesmort.analysis.excess import excess_table
-from bayesmort.analysis.totals import totals
+from bayesmort import __version__, plots
+from bayesmort.core import display
+from bayesmort.core.atomic import atomic
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
-from bayesmort.fit import Fit
-from bayesmort.io.atomic import atomic
+from bayesmort.fitting.fit import Fit
 from bayesmort.plots import style
 from bayesmort.report import wording
+from bayesmort.summaries.excess import excess_table
+from bayesmort.summaries.totals import totals
 
 
 def write_report(

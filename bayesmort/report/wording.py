@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.periods import Calendar
-from bayesmort.fit import Fit
+from bayesmort.fitting.fit import Fit
 
 
 def headline(total: pd.DataFrame) -> str:

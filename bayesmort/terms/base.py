@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesmort import options
+from bayesmort.core import options
 from bayesmort.errors import ModelError, unknown
 from bayesmort.terms.block import Block
 from bayesmort.terms.frame import Frame

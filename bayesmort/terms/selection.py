@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
-from bayesmort import options, terms
+from bayesmort import terms
+from bayesmort.core import options
 from bayesmort.errors import ModelError, ModelWarning, listed, unknown, warn
 from bayesmort.terms.base import Term, Unsuitable
 from bayesmort.terms.frame import Frame

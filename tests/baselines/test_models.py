@@ -6,7 +6,7 @@ import xarray as xr
 from panels import series
 
 import bayesmort as bm
-from bayesmort.analysis.backtest import quick_method
+from bayesmort.evaluation.backtest import quick_method
 
 NAMES = bm.model_names()
 

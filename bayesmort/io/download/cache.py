@@ -11,8 +11,8 @@ from typing import Any
 
 import platformdirs
 
+from bayesmort.core.atomic import atomic
 from bayesmort.errors import DataError, warn
-from bayesmort.io.atomic import atomic
 from bayesmort.io.download import catalogue, queue, transfer
 from bayesmort.io.download.catalogue import Remote
 from bayesmort.io.unpacking import unpacked

@@ -1,0 +1,43 @@
+# The public names. Editors read this file, and __init__.py loads each name on first use.
+from . import datasets as datasets
+from . import errors as errors
+from . import plots as plots
+from . import terms as terms
+from .analysis.association.associate import associate as associate
+from .analysis.burden import life_expectancy_change as life_expectancy_change
+from .analysis.burden import standardised_excess as standardised_excess
+from .analysis.burden import years_of_life_lost as years_of_life_lost
+from .analysis.conditional import conditional_excess as conditional_excess
+from .analysis.decomposition import decompose as decompose
+from .analysis.delay import case_death_delay as case_death_delay
+from .analysis.history import against_history as against_history
+from .analysis.history import window_scores as window_scores
+from .analysis.reported import reported_deaths as reported_deaths
+from .baselines.base import Model as Model
+from .baselines.catalogue import model as model
+from .baselines.catalogue import model_names as model_names
+from .data.simulation import simulate as simulate
+from .errors import BayesmortError as BayesmortError
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import DataError as DataError
+from .errors import DataWarning as DataWarning
+from .errors import ModelError as ModelError
+from .errors import ModelWarning as ModelWarning
+from .errors import StorageError as StorageError
+from .evaluation.backtest import backtest as backtest
+from .evaluation.robustness import leave_one_region_out as leave_one_region_out
+from .evaluation.robustness import placebo as placebo
+from .evaluation.robustness import prior_sensitivity as prior_sensitivity
+from .evaluation.sensitivity import sensitivity as sensitivity
+from .fitting.fit import Fit as Fit
+from .fitting.fit import load as load
+from .io.download.cache import download as download
+from .io.reader import join as join
+from .io.reader import read as read
+from .report import write_report as write_report
+from .summaries.checks import predictive_checks as predictive_checks
+from .summaries.compare import compare as compare
+from .summaries.ensemble import ensemble as ensemble
+from .summaries.excess import excess as excess
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Correlations of excess with what else differs between regions."""

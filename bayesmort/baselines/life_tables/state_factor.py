@@ -1,0 +1,96 @@
+"""The hierarchical version of the state factors."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.baselines.life_tables.expectation import Expectation
+from bayesmort.baselines.life_tables.life_table import factor_table
+from bayesmort.baselines.life_tables.table_model import TableModel
+from bayesmort.baselines.regression import Regression
+from bayesmort.baselines.yearly import Labeller
+from bayesmort.errors import ModelError
+from bayesmort.inference.problem import Problem
+from bayesmort.inference.settings import Estimate
+from bayesmort.terms.block import Sample
+from bayesmort.terms.frame import Frame
+
+_ADDING_UP = "adding_up"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class StateFactor(TableModel, Regression):
+    """A regression whose offset is the life table's expected deaths.
+
+    It takes the options of `TableModel` and of `Regression`. The terms estimate how far the trend
+    departs from `trend`, which is why that defaults to "none" here.
+
+    Parameters
+    ----------
+    constrained
+        Rescale each draw's factors so that they leave the nation's expected deaths unchanged.
+    """
+
+    kind: ClassVar[str] = "state-factor"
+
+    trend: xr.Dataset | float | Literal["estimate", "none"] = "none"
+    method: str = "nuts"
+    constrained: bool = False
+
+    def offset(self, frame: Frame) -> np.ndarray:
+        calendar = frame.calendar
+        years, row = np.unique(calendar.years, return_inverse=True)
+        in_training = calendar.starts.equals(frame.past.starts)
+        annual = Expectation(self, frame).annual(years, frame.past if in_training else calendar)
+        # A stratum without deaths in the table's years is rare, not immortal.
+        daily = np.maximum(annual, 0.05) / Labeller().days(calendar, years)[:, None]
+        return np.log(daily[row] * calendar.days[:, None])
+
+    def _derive(self, posterior: xr.Dataset, problem: Problem, frame: Frame) -> None:
+        shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        base = np.exp(problem.plain_offset) * problem.counted
+        # A factor is the ratio of ordinary deaths, without shocks, to the table's in training.
+        departure = np.zeros((shape[0] * shape[1], frame.width))
+        usual = np.zeros_like(base)
+        for block in problem.blocks:
+            if block.persistence is None:
+                x = posterior[block.name].values.reshape(-1, *block.shape)
+                usual += block.spread(x.mean(axis=0) @ block.basis.T)
+                steady = block.spread(np.ones((block.shape[0], len(block.basis)))) @ block.basis
+                departure += ((x - x.mean(axis=0))[:, block.groups.member] * steady).sum(
+                    axis=2
+                ) / len(block.basis)
+        regional = frame.area_adder
+        weight = base.sum(axis=1) @ regional
+        factors = (
+            (np.exp(departure) * (base * np.exp(usual)).sum(axis=1))
+            @ regional
+            / np.maximum(weight, 1e-300)
+        )
+        if self.constrained:
+            overall = np.average(factors, axis=1, weights=weight)
+            posterior[_ADDING_UP] = (("chain", "draw"), -np.log(overall).reshape(shape))
+            factors = factors / overall[:, None]
+        if frame.area:
+            posterior.coords[frame.area] = frame.labels(frame.area)
+            posterior["factor"] = (("chain", "draw", frame.area), factors.reshape(*shape, -1))
+
+    def _baseline(self, offset: np.ndarray, sample: Sample, size: int) -> np.ndarray:
+        return offset + sample.get(_ADDING_UP, np.zeros(size))[:, None, None]
+
+    def factors(self, frame: Frame, estimate: Estimate, interval: float) -> pd.DataFrame:
+        """The table of `Fit.factors`."""
+        if "factor" not in estimate.posterior:
+            raise ModelError("Regional factors need data with at least two regions.")
+        draws = estimate.posterior["factor"].stack(sample=("chain", "draw"), create_index=False)
+        draws = draws.reset_coords(drop=True)
+        return factor_table(draws.mean("sample"), draws, interval)
+
+    def assumptions(self) -> list[str]:
+        return [
+            "Regions depart from one national life table by lasting factors.",
+            *super().assumptions(),
+        ]

@@ -1,0 +1,273 @@
+"""Rolling forecasts of past years, to see whether a model's intervals hold."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.baselines import catalogue
+from bayesmort.baselines.base import Model
+from bayesmort.core import display
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import parse_range, parse_years
+from bayesmort.errors import DataError, ModelError
+from bayesmort.evaluation import scores
+from bayesmort.evaluation.runner import Runner, Task, outcome_table
+from bayesmort.summaries.totals import totals
+
+LEVELS = ["cell", "region_step", "region_year", "age_year", "national_step", "national_year"]
+SEASONS = ["winter", "spring", "summer", "autumn"]
+_KEYS = ["horizon", "level", "season", "year"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """The result of `bm.backtest`.
+
+    Attributes
+    ----------
+    sums
+        Additive scores by horizon, level, season and test year, from which all tables are made.
+    fits
+        Each fit's status ("ok", "unconverged" or "failed") and messages.
+    """
+
+    title: str
+    sums: pd.DataFrame
+    fits: pd.DataFrame
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """By `horizon` and `level`: `mape`, `bias`, coverages, `interval_score` and `crps`.
+
+        MAPE and bias are in percent of expected deaths. The 95% interval score and the CRPS are in
+        percent of observed deaths, and lower is better.
+        """
+        return self._pooled(self.sums.query("season == 'all'"), ["horizon", "level"])
+
+    @property
+    def by_season(self) -> pd.DataFrame:
+        """The same for each season, at the levels that are finer than a year."""
+        return self._pooled(self.sums.query("season != 'all'"), ["horizon", "level", "season"])
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """Each year's national total: observed, and expected with its 95% interval."""
+        shown = ["horizon", "year", "observed", "expected", "expected_lower", "expected_upper"]
+        return self.sums.query("level == 'national_year'")[shown].reset_index(drop=True)
+
+    @property
+    def pit(self) -> pd.DataFrame:
+        """The share of outcomes in each twentieth of the forecast; flat if calibrated."""
+        whole = self.sums.query("season == 'all'").groupby(["horizon", "level"], sort=False)
+        counts = whole[scores.PIT_COLUMNS].sum()
+        return counts.div(counts.sum(axis=1), axis=0)
+
+    @staticmethod
+    def _pooled(sums: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        rows = [
+            dict(zip(keys, key, strict=True)) | scores.summarise(group)
+            for key, group in sums.groupby(keys, sort=False)
+        ]
+        return pd.DataFrame(rows, columns=None if rows else keys)
+
+    def plot(self, ax: Any = None, horizon: int | None = None) -> Any:
+        """The PIT plot; see `bm.plots.calibration`."""
+        from bayesmort import plots
+
+        return plots.calibration(self, horizon=horizon, ax=ax)
+
+    def _lines(self) -> tuple[str, list[str], pd.DataFrame]:
+        bad = self.fits.query("status != 'ok'")
+        lines = [f"{row.status.upper()}: {row.fit}. {row.message}" for row in bad.itertuples()]
+        table = self.scores
+        return self.title, lines, table.loc[:, ~table.columns.str.endswith(("_lower", "_upper"))]
+
+    def __repr__(self) -> str:
+        return display.as_text(*self._lines())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._lines())
+
+
+def backtest(
+    model: Model | str,
+    data: xr.Dataset,
+    train_years: int = 5,
+    test_years: Any = None,
+    *,
+    horizons: int | Sequence[int] = (1, 2, 3),
+    method: str | None = None,
+    covariates: str = "observed",
+    southern: bool = False,
+    seed: int = 0,
+    draws: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Fit to the years before each test year, predict it, and score the prediction.
+
+    Parameters
+    ----------
+    model
+        Any model, or its name.
+    data
+        A panel from `bm.read`.
+    train_years
+        The length of each training range.
+    test_years
+        A range such as "2005:2019", or a list. The default is every year that the data allow.
+        Leave out years with an event: the model is not meant to foresee them.
+    horizons
+        How many years after the end of training a test year lies. A longer horizon skips the
+        first test years if its training would start before the data do.
+    method, covariates, draws
+        As in `Model.fit` and `Fit.predict`. The default method is "laplace" in place of NUTS.
+    southern
+        Winter is June to August, not December to February.
+    seed
+        The same seed gives the same result wherever the fits run.
+    workers
+        The number of local processes. The default is one for each core.
+    client
+        A Dask client, or a scheduler's address, to run on instead.
+    store
+        A folder that keeps each finished fit's result, so that a killed run resumes.
+    progress
+        Show a progress bar.
+
+    Returns
+    -------
+    Backtest
+    """
+    model, data = catalogue.model(model), panel.validate(data)
+    method = method or quick_method(model)
+    model.replace(method=method)  # refuses an unknown method before any work starts
+    plan = _plan(Calendar.of(data), train_years, test_years, horizons)
+    if model.informed_until is not None and model.informed_until > min(plan):
+        raise ModelError(
+            f"Model {model.name} has a life table that runs to {model.informed_until}, so it knows "
+            f"the deaths after {min(plan)}. Test later years, or have the table estimated."
+        )
+    years = Calendar.of(data).years
+    shared = {"model": model, "method": method, "covariates": covariates, "southern": southern}
+    tasks = [
+        Task(
+            f"trained to {end}",
+            _forecast,
+            shared
+            | {"data": data.isel(time=(years > end - train_years) & (years <= max(tested)))}
+            | {"train": (end - train_years + 1, end), "tested": tested, "draws": draws}
+            | {"seed": int(np.random.SeedSequence([seed, end]).generate_state(1)[0])},
+        )
+        for end, tested in plan.items()
+    ]
+    outcomes = Runner(workers, client, store, progress).run(tasks)
+    sums = pd.concat([each.result.to_dataframe() for each in outcomes if each.result is not None])
+    order = {name: rank for rank, name in enumerate([*LEVELS, "all", *SEASONS])}
+    sums = sums.sort_values(
+        _KEYS, key=lambda column: column.map(lambda value: order.get(value, value))
+    )
+    sums.attrs = panel.simulated(data)
+    simulated = " on SIMULATED data" if "simulated" in data.attrs else ""
+    title = (
+        f"Backtest of {model.name} ({model.methods[method]}){simulated}: {train_years} training "
+        f"years, test years {sums['year'].min()} to {sums['year'].max()}"
+    )
+    return Backtest(title, sums.reset_index(drop=True), outcome_table(outcomes))
+
+
+def quick_method(model: Model) -> str:
+    """The model's own method, or Laplace where that is NUTS."""
+    return "laplace" if model.method == "nuts" else model.method
+
+
+def _plan(
+    calendar: Calendar, train_years: int, test_years: Any, horizons: Any
+) -> dict[int, list[int]]:
+    """The test years to predict from each last training year."""
+    steps = sorted({int(each) for each in np.atleast_1d(horizons)})
+    if train_years < 1 or not steps or steps[0] < 1:
+        raise DataError("`train_years` and `horizons` must be 1 or more.")
+    slack = 1 if calendar.frequency == "week" else 0
+    whole = [
+        int(year)
+        for year in np.unique(calendar.years)
+        if parse_range(int(year)).overhang(calendar) <= slack
+    ]
+    possible = whole[train_years + steps[0] - 1 :]
+    wanted = possible if test_years is None else parse_years(test_years)
+    if not wanted or set(wanted) - set(possible):
+        allowed = f"the test years {possible[0]}:{possible[-1]}" if possible else "no test year"
+        raise DataError(
+            f"With {train_years} training years, the data ({calendar.span}) allow {allowed}. "
+            "Change `test_years` or `train_years`."
+        )
+    plan: dict[int, list[int]] = {}
+    for year in sorted(set(wanted)):
+        for step in steps:
+            if year - step - train_years + 1 >= whole[0]:
+                plan.setdefault(year - step, []).append(year)
+    return dict(sorted(plan.items()))
+
+
+def _forecast(
+    model: Model,
+    data: xr.Dataset,
+    train: tuple[int, int],
+    tested: list[int],
+    method: str,
+    covariates: Any,
+    southern: bool,
+    seed: int,
+    draws: int | None,
+) -> xr.Dataset:
+    draws = draws or (None if method == "nuts" else 250)
+    fit = model.fit(data, train, method=method, seed=seed, draws=draws, progress=False)
+    expected = fit.predict((tested[0], tested[-1]), covariates=covariates)
+    rng = np.random.default_rng(seed)
+    rows = []
+    for year in tested:
+        part = expected.isel(time=Calendar.of(expected).years == year)
+        for level, season, sums in _score_levels(part, southern, rng):
+            rows.append(
+                {"horizon": year - train[1], "level": level, "season": season, "year": year} | sums
+            )
+    if not rows:
+        raise DataError(f"There are no counts to test against in {tested}.")
+    return xr.Dataset.from_dataframe(pd.DataFrame(rows)).assign_attrs(
+        converged=expected.attrs["converged"]
+    )
+
+
+def _score_levels(
+    expected: xr.Dataset, southern: bool, rng: np.random.Generator
+) -> Iterator[tuple[str, str, dict[str, float]]]:
+    calendar = Calendar.of(expected)
+    split = [dim for dim in panel.strata(expected) if expected.sizes[dim] > 1]
+    levels = {"cell": (split, "step")} if split else {}
+    if "region" in split and len(split) > 1 and calendar.frequency != "year":
+        levels["region_step"] = (["region"], "step")
+    levels |= {f"{dim}_year": ([dim], "total") for dim in ("region", "age") if dim in split}
+    levels |= {"national_step": ([], "step")} if calendar.frequency != "year" else {}
+    seasons = np.array(SEASONS)[(calendar.middles.month // 3 + 2 * southern) % 4]
+    for level, (by, period) in (levels | {"national_year": ([], "total")}).items():
+        summed = totals(expected, by, period, quiet=True)
+        observed = summed["observed"].values.ravel()
+        known = np.isfinite(observed)
+        if not known.any():
+            continue
+        draws = summed["draws"].values.reshape(-1, len(observed))[:, known]
+        table = scores.score(draws, observed[known], summed["point"].values.ravel()[known], rng)
+        yield level, "all", table.sum().to_dict()
+        if period == "step" and calendar.per_year >= 4:
+            labels = np.repeat(seasons, len(observed) // len(seasons))[known]
+            for season, sums in table.groupby(labels).sum().iterrows():
+                yield level, str(season), sums.to_dict()

@@ -1,0 +1,192 @@
+"""Three standard checks of one analysis: a placebo year, single regions and the priors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.baselines import catalogue
+from bayesmort.baselines.base import Model, as_ranges
+from bayesmort.data import panel
+from bayesmort.data.ranges import Range
+from bayesmort.errors import DataError, ModelError
+from bayesmort.evaluation.backtest import quick_method
+from bayesmort.evaluation.runner import Outcome, Runner, Task
+from bayesmort.evaluation.sensitivity import total_excess
+from bayesmort.fitting.fit import Fit
+from bayesmort.summaries.excess import excess
+from bayesmort.summaries.totals import totals
+from bayesmort.summaries.windows import Period
+from bayesmort.terms.priors import Prior
+
+
+def placebo(
+    model: Model | str,
+    data: xr.Dataset,
+    year: int = 2019,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    train_years: int = 4,
+    method: str | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The "excess" of a year without an event, whose intervals should mostly include zero.
+
+    Parameters
+    ----------
+    model, data, method, seed
+        As in `backtest`.
+    year, train_years
+        The year to predict, and how many years before it to train on.
+    by, period
+        As in `excess`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `excess`, and `includes_zero`.
+    """
+    model = catalogue.model(model)
+    if (model.informed_until or 0) >= year:
+        raise ModelError(
+            f"The life table of {model.name} already holds {year}. Use an earlier table."
+        )
+    train = (year - train_years, year - 1)
+    fit = model.fit(data, train, method=method or quick_method(model), seed=seed, progress=False)
+    table = excess(fit.predict(year), by, period)
+    return table.assign(includes_zero=(table["excess_lower"] <= 0) & (table["excess_upper"] >= 0))
+
+
+def leave_one_region_out(
+    fit: Fit,
+    predict: Range,
+    *,
+    method: str | None = None,
+    covariates: Any = "observed",
+    **running: Any,
+) -> pd.DataFrame:
+    """Refit without each region, to see whether one of them drives the result.
+
+    Parameters
+    ----------
+    fit
+        The analysis to repeat.
+    predict, covariates
+        As in `Fit.predict`.
+    method
+        The method of the refits. The default is "laplace" in place of NUTS.
+    **running
+        `workers`, `client`, `store` and `progress`, as in `backtest`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each region `left_out`: the other regions' `excess` and `p_score` with bounds; their
+        excess in the fit to all regions, `excess_in_full_fit`; and the `change` between the two.
+        A change within about twice its `monte_carlo_error` is only the noise of the draws.
+    """
+    if fit.data.sizes.get("region", 0) < 2:
+        raise DataError("Leaving a region out needs data with at least two regions.")
+    regions = list(fit.data["region"].values)
+    base = _arguments(fit, predict, method, covariates)
+    tasks = [
+        Task(f"without {region}", _without_region, base | {"region": region}) for region in regions
+    ]
+    table = _table(Runner(**running).run(tasks))
+    full = fit.model.fit(fit.data, fit.train, method=base["method"], seed=fit.seed, progress=False)
+    summed = totals(full.predict(predict, covariates=covariates), "region", quiet=True)
+    regional = np.nan_to_num((summed["observed"] - summed["point"]).values.ravel())
+    table.insert(0, "left_out", regions)
+    table["excess_in_full_fit"] = regional.sum() - regional
+    table["monte_carlo_error"] = table["excess_sd"] * np.sqrt(2 / summed.sizes["sample"])
+    return table.assign(change=table["excess"] - table["excess_in_full_fit"])
+
+
+def prior_sensitivity(
+    fit: Fit,
+    predict: Range,
+    *,
+    powers: Sequence[float] = (0.5, 2.0),
+    method: str | None = None,
+    covariates: Any = "observed",
+    **running: Any,
+) -> pd.DataFrame:
+    """Raise each prior to a power, refit, and see how total excess moves.
+
+    Refitting, unlike reweighting the draws, also reaches the priors of future shocks and drift.
+
+    Parameters
+    ----------
+    fit, predict, method, covariates, **running
+        As in `leave_one_region_out`.
+    powers
+        Below 1 weakens a prior and above 1 sharpens it. A normal's sd is divided by the root.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `prior` and `power`: `excess` and `p_score` with bounds, the `shift` of the
+        estimate in posterior sds, and the `width_ratio` of the interval. A shift under 0.07 may be
+        only the noise of the draws.
+    """
+    if not hasattr(fit.model, "terms") or fit.method == "mle":
+        raise ModelError("Only regression models fitted with priors have a prior sensitivity.")
+    if min(powers, default=0) <= 0:
+        raise ModelError("`powers` must be positive.")
+    priors = {
+        f"{term.name}.{key}": value
+        for term in fit.model.terms
+        for key, value in vars(term).items()
+        if isinstance(value, Prior)
+    }
+    priors |= {key: value for key, value in vars(fit.model).items() if isinstance(value, Prior)}
+    changes = [("base", 1.0), *((key, power) for key in priors for power in powers)]
+    base = _arguments(fit, predict, method, covariates)
+    tasks = [Task("base", total_excess, base)] + [
+        Task(
+            f"{key}^{power}",
+            total_excess,
+            base | {"model": fit.model.replace({key: priors[key].powered(power)})},
+        )
+        for key, power in changes[1:]
+    ]
+    table = pd.concat(
+        [pd.DataFrame(changes, columns=["prior", "power"]), _table(Runner(**running).run(tasks))],
+        axis=1,
+    )
+    width = table["excess_upper"] - table["excess_lower"]
+    shift = (table["excess"] - table["excess"][0]) / table["excess_sd"][0]
+    return table.assign(shift=shift, width_ratio=width / width[0])
+
+
+def _arguments(fit: Fit, predict: Range, method: str | None, covariates: str) -> dict[str, Any]:
+    return {
+        "model": fit.model,
+        "data": fit.data,
+        "train": fit.train,
+        "predict": as_ranges([predict])[0],
+        "method": method or ("laplace" if fit.method == "nuts" else fit.method),
+        "covariates": covariates,
+        "interval": 0.95,
+        "seed": fit.seed,
+    }
+
+
+def _without_region(region: str, data: xr.Dataset, **rest: Any) -> xr.Dataset:
+    return total_excess(data=panel.validate(data.drop_sel(region=region)), **rest)
+
+
+def _table(outcomes: list[Outcome]) -> pd.DataFrame:
+    names = [f"{name}{end}" for name in ("excess", "p_score") for end in ("", "_lower", "_upper")]
+    rows = [
+        {
+            name: np.nan if each.result is None else each.result[name].item()
+            for name in [*names, "excess_sd"]
+        }
+        | {"status": each.status}
+        for each in outcomes
+    ]
+    return pd.DataFrame(rows)

@@ -1,0 +1,242 @@
+"""Many fits: on local processes or a Dask cluster, with a store that lets a killed run resume."""
+
+import hashlib
+import json
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, as_completed
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from tqdm import tqdm
+
+from bayesmort.core import cores
+from bayesmort.core.atomic import atomic
+from bayesmort.errors import BayesmortError, BayesmortWarning, ConvergenceWarning, listed, warn
+
+
+class _Bar(tqdm):
+    # tqdm's own lock is a semaphore, which a killed worker would leak.
+    _lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Task:
+    """One fit and its summary: `work(**arguments)`, which must depend on nothing else."""
+
+    label: str
+    work: Callable[..., xr.Dataset]
+    arguments: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A task's result, or None if it failed."""
+
+    label: str
+    result: xr.Dataset | None
+    error: str = ""
+    resumed: bool = False
+
+    @property
+    def status(self) -> str:
+        """ "ok", "unconverged" or "failed"."""
+        if self.result is None:
+            return "failed"
+        return "unconverged" if self.result.attrs.get("converged") == "no" else "ok"
+
+    @property
+    def message(self) -> str:
+        """The error, or the warnings that the task gave."""
+        return self.error if self.result is None else self.result.attrs["warnings"]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where tasks run; see `bm.backtest` for the fields."""
+
+    workers: int | None = None
+    client: Any = None
+    store: str | os.PathLike[str] | None = None
+    progress: bool = True
+    _digests: dict[int, str] = field(default_factory=dict, init=False, repr=False)
+
+    def run(self, tasks: Sequence[Task]) -> list[Outcome]:
+        """Every task's outcome, in order. Failures are reported and end nothing."""
+        if self.workers is not None and self.workers < 1:
+            raise BayesmortError(f"`workers` must be 1 or more, not {self.workers}.")
+        paths = [self._path(task) for task in tasks]
+        outcomes = {
+            number: Outcome(task.label, stored, resumed=True)
+            for number, (task, path) in enumerate(zip(tasks, paths, strict=True))
+            if (stored := _recall(path)) is not None
+        }
+        waiting = {number: task for number, task in enumerate(tasks) if number not in outcomes}
+        bar = _Bar(total=len(tasks), initial=len(outcomes), unit="fit", disable=not self.progress)
+        with bar, closing(self._execute(waiting)) as finished:  # type: ignore[type-var]
+            for number, outcome in finished:
+                outcomes[number], path = outcome, paths[number]
+                if path is not None and outcome.result is not None:
+                    with atomic(path) as draft:
+                        outcome.result.to_netcdf(draft, engine="h5netcdf")
+                bar.update()
+        ordered = [outcomes[number] for number in range(len(tasks))]
+        _announce(ordered)
+        return ordered
+
+    def _execute(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Outcome]]:
+        workers = min(self.workers or cores.usable(), len(tasks))
+        if self.client is not None:
+            yield from _on_cluster(tasks, self.client)
+        elif workers > 1:
+            yield from _on_processes(tasks, workers)
+        else:
+            yield from ((number, _attempt(task)) for number, task in tasks.items())
+
+    def _path(self, task: Task) -> Path | None:
+        if self.store is None:
+            return None
+        recipe = [_code_digest(), task.work.__qualname__, task.arguments]
+        text = json.dumps(recipe, default=self._describe)
+        return (
+            Path(self.store).expanduser() / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.nc"
+        )
+
+    def _describe(self, value: Any) -> Any:
+        if isinstance(value, xr.Dataset):
+            if id(value) not in self._digests:
+                self._digests[id(value)] = _data_digest(value)
+            return self._digests[id(value)]
+        return [value.spec(), value.tables()] if hasattr(value, "tables") else repr(value)
+
+
+def outcome_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """One row for each fit: its status, whether it came from the store, and its messages."""
+    rows = [(each.label, each.status, each.resumed, each.message) for each in outcomes]
+    return pd.DataFrame(rows, columns=["fit", "status", "resumed", "message"])
+
+
+def _announce(outcomes: list[Outcome]) -> None:
+    if failed := [each for each in outcomes if each.status == "failed"]:
+        if len(failed) == len(outcomes):
+            raise BayesmortError(f"Every fit failed. {failed[0].label}: {failed[0].error}")
+        warn(
+            f"{len(failed)} of {len(outcomes)} fits failed and are left out. "
+            f"{failed[0].label}: {failed[0].error}",
+            BayesmortWarning,
+        )
+    if doubtful := [each.label for each in outcomes if each.status == "unconverged"]:
+        warn(f"{len(doubtful)} fits DID NOT CONVERGE: {listed(doubtful, 3)}.", ConvergenceWarning)
+
+
+def _attempt(task: Task) -> Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesmortWarning)
+        try:
+            result = task.work(**task.arguments)
+        except Exception as error:
+            kind = "" if isinstance(error, BayesmortError) else f"{type(error).__name__}: "
+            return Outcome(task.label, None, f"{kind}{error}")
+    ours = [str(each.message) for each in caught if issubclass(each.category, BayesmortWarning)]
+    result.attrs["warnings"] = " ".join(dict.fromkeys(ours))
+    return Outcome(task.label, result)
+
+
+def _on_processes(tasks: dict[int, Task], workers: int) -> Iterator[tuple[int, Outcome]]:
+    from loky import ProcessPoolExecutor
+
+    limits = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", cores.LIMIT], "1")
+    pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=limits)
+    waiting = list(tasks)
+    running: dict[Future[Outcome], int] = {}
+    lost: list[int] = []
+    try:
+        while (waiting or running) and not lost:
+            while waiting and len(running) < workers:
+                future = pool.submit(_attempt, tasks[waiting[0]])
+                running[future] = waiting.pop(0)
+            future = next(as_completed(running))
+            yield running[future], future.result()
+            del running[future]
+    except BrokenExecutor:
+        lost = list(running.values())
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+    # A dying worker takes the pool with it. Run the suspects alone to find the guilty task.
+    if len(tasks) == 1 and lost:
+        yield lost[0], Outcome(tasks[lost[0]].label, None, "its process died (out of memory?)")
+        return
+    for number in lost:
+        yield from _on_processes({number: tasks[number]}, 1)
+    if lost and waiting:
+        yield from _on_processes({number: tasks[number] for number in waiting}, workers)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.name == "nt" or os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(tasks: dict[int, Task], client: Any) -> Iterator[tuple[int, Outcome]]:
+    try:
+        import distributed
+    except ImportError:
+        raise BayesmortError(
+            "A cluster needs Dask: install bayesmort with the extra [dask]."
+        ) from None
+    connection = distributed.Client(client) if isinstance(client, str) else client
+    futures = {connection.submit(_attempt, task, pure=False): n for n, task in tasks.items()}
+    try:
+        for future in distributed.as_completed(futures, loop=connection.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Outcome(tasks[futures[future]].label, None, f"on the cluster: {error!r}")
+            yield futures[future], outcome
+    finally:
+        connection.cancel(list(futures))
+        if connection is not client:
+            connection.close()
+
+
+def _recall(path: Path | None) -> xr.Dataset | None:
+    if path is not None and path.exists():
+        with suppress(OSError, ValueError, KeyError):  # a damaged entry is computed again
+            return xr.load_dataset(path, engine="h5netcdf").drop_encoding()
+    return None
+
+
+def _data_digest(data: xr.Dataset) -> str:
+    digest = hashlib.sha256(repr(sorted(data.attrs.items())).encode())
+    for name in sorted(map(str, data.variables)):
+        values = data[name].values
+        digest.update(repr((name, data[name].dims, values.shape, values.dtype.str)).encode())
+        text = values.dtype.kind in "OUT"
+        digest.update(
+            repr(values.tolist()).encode() if text else np.ascontiguousarray(values).tobytes()
+        )
+    return digest.hexdigest()
+
+
+@cache
+def _code_digest() -> str:
+    """Results of other code are not reused either."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -1,0 +1,146 @@
+"""How much of the answer is the analyst's choice."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.baselines.base import Model
+from bayesmort.core.intervals import tails
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import Range, select
+from bayesmort.errors import DataError
+from bayesmort.evaluation.runner import Runner, Task, outcome_table
+from bayesmort.evaluation.specifications import expand
+from bayesmort.summaries.excess import excess_table
+from bayesmort.summaries.totals import totals
+
+
+def sensitivity(
+    model: Model | str,
+    data: xr.Dataset,
+    train: Range | None = None,
+    predict: Range | None = None,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    one_at_a_time: bool = False,
+    method: str | None = None,
+    covariates: str = "observed",
+    interval: float = 0.95,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Total excess deaths under many specifications. `bm.plots.specification_curve` draws them.
+
+    Parameters
+    ----------
+    model, data, train, predict, method, covariates
+        The base analysis. The default method is "laplace" in place of NUTS.
+    vary
+        For each choice a list of values, or a dict of them by label. Choices are "model", "train",
+        "method", "covariates" and any key of `Model.replace`, such as "without",
+        "temperature.knot", "shock_common.prior", "multiplier" or "population_date". A choice
+        that a model lacks is shown as "–" and causes no extra fit.
+    one_at_a_time
+        Change one choice from the base at a time, in place of the full grid.
+    interval
+        The probability inside the equal-tailed intervals.
+    seed, workers, client, store, progress
+        As in `backtest`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `specification`: the numeric columns of `excess`, `excess_sd`, `status`, `message`,
+        and each choice's label as a coordinate. Over `choice`: `spread_share`, the share of the
+        variance of the estimates that is due to it.
+    """
+    data = panel.validate(data)
+    if predict is None:
+        raise DataError('Give the range to predict, such as predict="2020:2021".')
+    calendar = Calendar.of(data)
+    span = calendar[select(calendar, predict, "predicted range")].span
+    tails(interval)
+    base = {"model": model, "train": train, "method": method, "covariates": covariates}
+    specifications, combinations = expand(base, vary or {}, one_at_a_time)
+    shared = {"data": data, "predict": span, "interval": interval, "seed": seed}
+    tasks = [
+        Task(each.name, total_excess, shared | {key: getattr(each, key) for key in base})
+        for each in specifications
+    ]
+    outcomes = Runner(workers, client, store, progress).run(tasks)
+    rows = [
+        {} if each.result is None else {k: v.item() for k, v in each.result.items()}
+        for each in outcomes
+    ]
+    table = pd.concat([pd.DataFrame(rows), outcome_table(outcomes).drop(columns="fit")], axis=1)
+    result = xr.Dataset.from_dataframe(table.rename_axis("specification"))
+    choices = list(specifications[0].labels)
+    for choice in choices:
+        result.coords[choice] = ("specification", [each.labels[choice] for each in specifications])
+    grid = pd.DataFrame([labels for labels, _ in combinations])
+    estimates = (
+        table["excess"].where(table["status"] == "ok").to_numpy()[[n for _, n in combinations]]
+    )
+    shares = (_one_way_shares if one_at_a_time else _shapley_shares)(grid, estimates)
+    result["spread_share"] = xr.DataArray(shares, {"choice": choices})
+    return result.assign_attrs(panel.simulated(data), predict=span, interval=interval, seed=seed)
+
+
+def total_excess(
+    model: Model,
+    data: xr.Dataset,
+    train: str,
+    predict: str,
+    method: str,
+    covariates: Any,
+    interval: float,
+    seed: int,
+) -> xr.Dataset:
+    """Fit once and sum the excess over all cells."""
+    fit = model.fit(data, train, method=method, seed=seed, progress=False)
+    return summarise_total(fit.predict(predict, covariates=covariates), interval)
+
+
+def summarise_total(expected: xr.Dataset, interval: float) -> xr.Dataset:
+    """The one row of `excess`, as a Dataset of numbers."""
+    summed = totals(expected)
+    row = excess_table(summed, interval).drop(columns=["period", "partial"]).iloc[0]
+    figures = row.astype(float).to_dict() | {"excess_sd": float(summed["draws"].std())}
+    return xr.Dataset(figures, attrs={"converged": expected.attrs["converged"]})
+
+
+def _shapley_shares(grid: pd.DataFrame, estimates: np.ndarray) -> np.ndarray:
+    """Each choice's explained variance, averaged over all orders; interactions are split evenly."""
+    known = np.isfinite(estimates)
+    codes = np.column_stack([pd.factorize(grid[choice][known])[0] for choice in grid])
+    values, count = estimates[known] - estimates[known].sum() / max(known.sum(), 1), grid.shape[1]
+    explained: dict[tuple[int, ...], float] = {(): 0.0}
+    shares = np.zeros(count)
+    for size in range(1, count + 1):
+        for subset in itertools.combinations(range(count), size):
+            group = np.unique(codes[:, subset], axis=0, return_inverse=True)[1].ravel()
+            explained[subset] = (np.bincount(group, values) ** 2 / np.bincount(group)).sum()
+            for choice in subset:
+                gain = explained[subset] - explained[tuple(c for c in subset if c != choice)]
+                shares[choice] += gain / (size * math.comb(count, size))
+    return _normalised(shares)
+
+
+def _one_way_shares(grid: pd.DataFrame, estimates: np.ndarray) -> np.ndarray:
+    """The mean squared change from the base that each choice makes."""
+    changes = pd.Series((estimates - estimates[0]) ** 2)
+    return _normalised(np.nan_to_num([changes[grid[choice] != "base"].mean() for choice in grid]))
+
+
+def _normalised(parts: np.ndarray) -> np.ndarray:
+    return parts / parts.sum() if parts.sum() > 0 else np.full(len(parts), np.nan)

@@ -1,0 +1,272 @@
+"""A fitted model."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.baselines.base import Model
+from bayesmort.baselines.regression import Regression
+from bayesmort.baselines.training import training_data
+from bayesmort.core import cores, display
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import Range, select
+from bayesmort.errors import ConvergenceWarning, ModelError, unknown, warn
+from bayesmort.fitting import prediction
+from bayesmort.inference import compat, pointwise
+from bayesmort.inference.diagnostics import Diagnostics, diagnose
+from bayesmort.inference.problem import Problem
+from bayesmort.inference.settings import Estimate, Settings
+from bayesmort.terms.frame import Frame
+
+
+@dataclass(eq=False, repr=False)
+class Fit:
+    """A model with what it has learned. Get one from `Model.fit` or `bm.load`.
+
+    Attributes
+    ----------
+    model
+        The model as adapted to the data: printing it shows the terms that were chosen.
+    data
+        The whole panel. Its deaths outside `train` serve only as `observed` in predictions.
+    train
+        The training range.
+    """
+
+    model: Model
+    data: xr.Dataset
+    train: str
+    settings: Settings
+    estimate: Estimate
+    seconds: float = field(default=np.nan)
+
+    @property
+    def method(self) -> str:
+        """The method that ran: "nuts", "laplace", "mle" or "classical"."""
+        return self.settings.method
+
+    @property
+    def seed(self) -> int:
+        """The seed of the fit and of its predictions."""
+        return self.settings.seed
+
+    @property
+    def approximate(self) -> bool:
+        """Whether the draws come from a normal approximation."""
+        return self.method in ("laplace", "mle")
+
+    @property
+    def notes(self) -> list[str]:
+        """What the model chose, left out or found wanting."""
+        return list(self.estimate.notes)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The parameter draws as a plain Dataset."""
+        return self.estimate.posterior
+
+    @property
+    def estimates(self) -> xr.Dataset:
+        """The point estimates of a classical model or of maximum likelihood."""
+        return self.estimate.point
+
+    @cached_property
+    def training(self) -> xr.Dataset:
+        """The part of the data that the model has seen."""
+        return training_data(self.data, self.train, self.model.exclude)
+
+    def _problem(self, wanted: str) -> Problem:
+        if not isinstance(self.model, Regression):
+            raise ModelError(
+                f"Only regression models have {wanted}, and {self.model.name} is none."
+            )
+        return self.model.problem(self.training)
+
+    @cached_property
+    def trace(self) -> Any:
+        """The draws for ArviZ. Pointwise groups are computed only when something reads them."""
+        if not self.posterior.data_vars:
+            raise ModelError(
+                f"Model {self.model.name} was computed directly and has no posterior. "
+                "See `fit.estimates`."
+            )
+        groups = {"posterior": self.posterior, "sample_stats": self.estimate.sample_stats}
+        if isinstance(self.model, Regression):
+            groups |= pointwise.groups(self._problem("a trace"), self.posterior, self.settings)
+        return compat.make_trace({name: group for name, group in groups.items() if group.data_vars})
+
+    @property
+    def pymc_model(self) -> Any:
+        """The PyMC model that defines this fit's posterior."""
+        if not hasattr(self.model, "to_pymc"):
+            raise ModelError(f"Model {self.model.name} is classical and has no PyMC version.")
+        return self.model.to_pymc(self.data, self.train)
+
+    def log_likelihood(self) -> xr.DataArray:
+        """The log-likelihood of each counted training cell in each draw."""
+        problem = self._problem("a pointwise likelihood")
+        groups = pointwise.groups(problem, self.posterior, self.settings)
+        return groups["log_likelihood"]["deaths"].load()
+
+    def loo(self) -> Any:
+        """ArviZ's leave-one-out estimate. It judges single cells; `bm.backtest` judges totals."""
+        groups = {"posterior": self.posterior, "log_likelihood": self.log_likelihood().to_dataset()}
+        return compat.arviz().loo(compat.make_trace(groups), pointwise=True)
+
+    def diagnostics(self) -> Diagnostics:
+        """R-hat, bulk and tail ESS, divergences and a verdict."""
+        return diagnose(self.estimate, self.method)
+
+    def warn_if_unconverged(self) -> None:
+        """Issue a `ConvergenceWarning` if the fit cannot be trusted."""
+        diagnostics = self.diagnostics()
+        if not diagnostics.converged:
+            warn(f"Model {self.model.name} {diagnostics.verdict}", ConvergenceWarning)
+
+    def predict(
+        self,
+        period: Range,
+        *,
+        covariates: Literal["observed", "typical"] = "observed",
+        lazy: bool | None = None,
+    ) -> xr.Dataset:
+        """Joint draws of the deaths to be expected.
+
+        Parameters
+        ----------
+        period
+            A range within the data, such as "2020-01:2022-12", both ends included.
+        covariates
+            "observed": a heat wave's deaths are expected. "typical": covariates take their
+            training mean for the season, so a heat wave's deaths are excess.
+        lazy
+            Make the draws only when they are read. The default does so for large predictions.
+            The values are the same either way.
+
+        Returns
+        -------
+        xarray.Dataset
+            `observed` (time and strata); `expected` (counts, with `chain` and `draw` in front);
+            `expected_mean` (the same without count noise); `population` if known; and, for
+            classical models and maximum likelihood, the exact `expected_point`.
+        """
+        if covariates not in ("observed", "typical"):
+            raise ModelError(unknown("choice of covariates", covariates, ["observed", "typical"]))
+        target = self.data.isel(time=select(Calendar.of(self.data), period, "predicted range"))
+        # Models learn which counts exist, but never their values.
+        blind = target.assign(deaths=target["deaths"] * 0)
+        with cores.one_thread:
+            frame = Frame(
+                self.training, blind, covariates == "typical", self.data.get("population")
+            )
+            predictor = self.model.predictor(frame, self.estimate)
+            result = prediction.predict(predictor, self.posterior, target, self.settings, lazy)
+        result.attrs = self.data.attrs | {
+            "model": self.model.name,
+            "method": self.method,
+            "approximate": "yes" if self.approximate else "no",
+            "converged": "yes" if self.diagnostics().converged else "no",
+            "train": self.train,
+            "covariates": covariates,
+            "seed": str(self.seed),
+        }
+        return result
+
+    def posterior_predictive(self) -> xr.Dataset:
+        """Replications of the training data, with the shocks as fitted."""
+        replications = self.predict(self.train)
+        return replications.assign(observed=self.training["deaths"])
+
+    def check(self) -> pd.DataFrame:
+        """Posterior predictive checks; see `bm.predictive_checks`."""
+        from bayesmort.summaries.checks import predictive_checks
+
+        return predictive_checks(self.posterior_predictive())
+
+    def rate_ratios(self, interval: float = 0.95) -> pd.DataFrame:
+        """The coefficients as rate ratios.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `term`, `level`, `rate_ratio` (the posterior median, or the maximum-likelihood
+            estimate) with `_lower` and `_upper`, and the `scale` that it refers to.
+        """
+        from bayesmort.fitting.effects import rate_ratios
+
+        return rate_ratios(self._problem("rate ratios").blocks, self.estimate, interval)
+
+    def factors(self, interval: float = 0.95) -> pd.DataFrame:
+        """The regional factors of a `state-factor` or `life-table` model.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each region's `factor` and `rank` (1 is the lowest mortality), with `_lower` and
+            `_upper`.
+        """
+        if not hasattr(self.model, "factors"):
+            raise ModelError("Only the models state-factor and life-table have regional factors.")
+        return self.model.factors(Frame(self.training, self.training), self.estimate, interval)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write data, specification, seed and draws to one netCDF file, whole or not at all."""
+        from bayesmort.fitting import store
+
+        store.save(
+            store.Stored(self.model, self.data, self.train, self.settings, self.estimate), path
+        )
+
+    @property
+    def title(self) -> str:
+        """What was fitted, in one line."""
+        simulated = " on SIMULATED data" if "simulated" in self.data.attrs else ""
+        return f"Fit of {self.model.name}{simulated}, {self.train}, {self.method}, seed {self.seed}"
+
+    def _lines(self) -> tuple[str, list[str], pd.DataFrame]:
+        return self.title, [self.diagnostics().verdict, *self.notes], self.model.summary()
+
+    def __repr__(self) -> str:
+        return display.as_text(*self._lines())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._lines())
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit written by `Fit.save`. It predicts the same draws as before.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    StorageError
+        If the file is missing, damaged, not a fit, or written by a newer release.
+    """
+    from bayesmort.fitting import store
+
+    fit = Fit(*store.read(path))
+    fit.warn_if_unconverged()
+    return fit

@@ -1,0 +1,134 @@
+"""Fits and predictions in netCDF files. The layout is described in docs/storage.md."""
+
+import json
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from bayesmort import __version__
+from bayesmort.baselines.base import Model
+from bayesmort.baselines.catalogue import from_spec
+from bayesmort.core.atomic import atomic
+from bayesmort.core.lazy import draw_chunks
+from bayesmort.errors import StorageError
+from bayesmort.inference.settings import Estimate, Settings
+
+FORMAT, VERSION = "bayesmort-fit", 1
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DATASETS = [field.name for field in fields(Estimate) if field.default_factory is xr.Dataset]
+
+
+class Stored(NamedTuple):
+    """The parts of a fit that its file holds."""
+
+    model: Model
+    data: xr.Dataset
+    train: str
+    settings: Settings
+    estimate: Estimate
+
+
+def save(fit: Stored, path: str | os.PathLike[str]) -> None:
+    """Write a fit; see `Fit.save`."""
+    groups = {"data": fit.data} | {name: getattr(fit.estimate, name) for name in _DATASETS}
+    groups |= {f"model_{name}": table for name, table in fit.model.tables().items()}
+    groups = {name: _storable(group) for name, group in groups.items()}
+    record = {
+        "model": fit.model.spec(),
+        "train": fit.train,
+        "settings": asdict(fit.settings) | {"progress": False},
+        "notes": fit.estimate.notes,
+        "problems": fit.estimate.problems,
+        "groups": list(groups),
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "written_by": f"bayesmort {__version__}",
+        "fit": json.dumps(record),
+    }
+    with atomic(path) as draft:
+        tree.to_netcdf(draft, engine="h5netcdf")
+
+
+def _storable(group: xr.Dataset) -> xr.Dataset:
+    """A copy with checksums on its numbers, and attributes that netCDF can hold."""
+    group = group.drop_encoding()
+    holders: list[Any] = [group, *group.variables.values()]
+    for holder in holders:
+        holder.attrs = {
+            str(key): value if isinstance(value, str) else json.dumps(value, default=str)
+            for key, value in holder.attrs.items()
+        }
+    for name, variable in group.variables.items():
+        if "/" in str(name):
+            raise StorageError(f"netCDF cannot store the name {name!r}. Rename it without a slash.")
+        if variable.ndim and variable.size and variable.dtype.kind in "fiub":
+            variable.encoding = {"fletcher32": True}
+    return group
+
+
+def read(path: str | os.PathLike[str]) -> Stored:
+    """Read a fit's parts; see `bm.load`."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise StorageError(f"The file {path} does not exist.")
+    foreign = (
+        f"{path} is not a bayesmort fit. `bm.load` opens what `fit.save` wrote, such as fit.nc."
+    )
+    with path.open("rb") as file:
+        if not _HDF5_SIGNATURE.startswith(file.read(8)):
+            raise StorageError(foreign)
+    try:
+        with h5netcdf.File(path, "r") as file:
+            attributes = dict(file.attrs)
+        if attributes.get("format") != FORMAT:
+            raise StorageError(foreign)
+        if int(attributes["format_version"]) > VERSION:
+            raise StorageError(
+                f"{path} has format version {attributes['format_version']}, and this release reads "
+                f"up to {VERSION}. Upgrade bayesmort."
+            )
+        return _restore(path, json.loads(attributes["fit"]))
+    except StorageError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise StorageError(
+            f"{path} is truncated or damaged ({error}). Copy it again or repeat the fit."
+        ) from error
+
+
+def _restore(path: Path, record: dict[str, Any]) -> Stored:
+    groups = {
+        name: xr.load_dataset(
+            path, engine="h5netcdf", group=name, decode_timedelta=False
+        ).drop_encoding()
+        for name in record["groups"]
+    }
+    tables = {name[6:]: group for name, group in groups.items() if name.startswith("model_")}
+    estimate = Estimate(
+        notes=record["notes"],
+        problems=record["problems"],
+        **{name: groups[name] for name in _DATASETS},
+    )
+    model = from_spec(record["model"] | tables)
+    return Stored(model, groups["data"], record["train"], Settings(**record["settings"]), estimate)
+
+
+def save_prediction(expected: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a prediction for `xarray.open_dataset`, piece by piece, however large it is."""
+    drawn = [name for name in expected.data_vars if "draw" in expected[name].dims]
+    with atomic(path) as draft:
+        _storable(expected.drop_vars(drawn)).to_netcdf(draft, engine="h5netcdf")
+        with h5netcdf.File(draft, "a") as file:
+            for name in drawn:
+                draws = expected[name]
+                stored = file.create_variable(name, draws.dims, draws.dtype)
+                for chain, part in draw_chunks(draws):
+                    stored[chain, part] = np.asarray(draws.isel(chain=chain, draw=part))

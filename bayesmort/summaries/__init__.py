@@ -1,0 +1,1 @@
+"""Sums of predictive draws, and the tables that every prediction has."""

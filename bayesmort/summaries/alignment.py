@@ -1,0 +1,106 @@
+"""Bring the predictions of different models to periods and strata that they share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import ages, panel
+from bayesmort.data.periods import STEPS_PER_YEAR, Calendar
+from bayesmort.data.ranges import Range, select
+from bayesmort.errors import DataError, warn
+from bayesmort.summaries.matching import sum_ages
+from bayesmort.summaries.totals import check_prediction
+from bayesmort.summaries.windows import windows
+
+Results: TypeAlias = Mapping[str, Any] | Sequence[Any]
+
+
+def predictions(results: Results, predict: Range | None) -> dict[str, xr.Dataset]:
+    """Named predictions of one range, from fits and predictions."""
+    if (
+        isinstance(results, xr.Dataset)
+        or not isinstance(results, Mapping | Sequence)
+        or not results
+    ):
+        raise DataError("Give a list of fits or predictions, or a dict of them by name.")
+    found: dict[str, xr.Dataset] = {}
+    named = results.items() if isinstance(results, Mapping) else [(None, each) for each in results]
+    for name, result in named:
+        if hasattr(result, "predict"):
+            if predict is None:
+                raise DataError('Fits need a range to predict, such as predict="2020:2021".')
+            result = result.predict(predict)
+        check_prediction(result)
+        if predict is not None:
+            result = result.isel(time=select(Calendar.of(result), predict, "predicted range"))
+        name = stem = str(result.attrs.get("model", "model") if name is None else name)
+        while name in found:
+            name = f"{stem} ({sum(key.startswith(stem) for key in found) + 1})"
+        found[name] = result
+    return found if predict is not None else _overlap(found)
+
+
+def _overlap(found: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    calendars = {name: Calendar.of(each) for name, each in found.items()}
+    start = max(calendar.starts[0] for calendar in calendars.values())
+    end = min(calendar.ends[-1] for calendar in calendars.values())
+    kept = {
+        name: (each.middles >= start) & (each.middles < end) for name, each in calendars.items()
+    }
+    if not all(inside.any() for inside in kept.values()):
+        raise DataError("The predictions have no period in common. Predict the same range.")
+    if not all(inside.all() for inside in kept.values()):
+        warn(f"Predictions are cut to the time they share, {start:%Y-%m-%d} up to {end:%Y-%m-%d}.")
+    return {name: each.isel(time=np.flatnonzero(kept[name])) for name, each in found.items()}
+
+
+def common_step(found: Mapping[str, xr.Dataset]) -> str:
+    """The longest of the predictions' frequencies."""
+    return min(
+        (Calendar.of(each).frequency for each in found.values()), key=STEPS_PER_YEAR.__getitem__
+    )
+
+
+def steps_as_ranges(found: Mapping[str, xr.Dataset]) -> str | dict[str, str]:
+    """The `period` that gives the common steps."""
+    frequency = common_step(found)
+    calendars = [Calendar.of(each) for each in found.values()]
+    if frequency != "week" or all(each.frequency == "week" for each in calendars):
+        return frequency
+    weekly = next(each for each in calendars if each.frequency == "week")
+    days = zip(
+        windows(weekly, "step").labels,
+        weekly.starts,
+        weekly.ends - np.timedelta64(1, "D"),
+        strict=True,
+    )
+    return {label: f"{first:%Y-%m-%d}:{last:%Y-%m-%d}" for label, first, last in days}
+
+
+def common_ages(found: Mapping[str, xr.Dataset]) -> list[str]:
+    """The finest age bands that all predictions can be summed to."""
+    bands = ages.common(*(each["age"].values for each in found.values()))
+    if not bands:
+        raise DataError(
+            "The results' age bands have no limits in common. Compare them without age."
+        )
+    return bands
+
+
+def on_ages(summed: xr.Dataset, bands: list[str]) -> xr.Dataset:
+    """Sum the result of `totals` into wider age bands."""
+    if list(summed["age"].values) == bands:
+        return summed
+    merged = {
+        name: sum_ages(values, bands, skipna=True) if "age" in values.dims else values
+        for name, values in summed.items()
+    }
+    return xr.Dataset(merged, {"age": bands}, summed.attrs)
+
+
+def shared_strata(found: Mapping[str, xr.Dataset]) -> list[str]:
+    """The strata that every prediction has."""
+    first, *rest = (panel.strata(each) for each in found.values())
+    return [dim for dim in first if all(dim in other for other in rest)]

@@ -1,0 +1,126 @@
+"""Several models' answers to one question, side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.core.intervals import tabulate, with_bounds
+from bayesmort.data import panel
+from bayesmort.data.ranges import Range
+from bayesmort.errors import DataError, listed, unknown, warn
+from bayesmort.summaries import alignment
+from bayesmort.summaries.excess import excess_table, warn_if_unconverged
+from bayesmort.summaries.totals import totals
+from bayesmort.summaries.windows import Period
+
+_SCORES = ["mape", "bias", "coverage_95", "interval_score", "crps"]
+_TOLERATED_GAP = 0.02
+
+
+def compare(
+    results: alignment.Results,
+    predict: Range | None = None,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    reference: str | None = None,
+    backtests: Mapping[str, Any] | None = None,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Excess deaths by several models. `bm.plots.forest` draws the table.
+
+    Parameters
+    ----------
+    results
+        Fits or predictions, as a list or as a dict by name. Their frequencies, age bands and
+        strata may differ: each is summed to the level asked for.
+    predict
+        The range. It may be left out for predictions, which are then cut to the time they share.
+    by, period, interval
+        As in `excess`. A result that lacks a stratum in `by` is left out with a warning.
+    reference
+        The result that differences refer to. The default is the first.
+    backtests
+        Results of `bm.backtest` by name. Their scores at the nearest level and the shortest
+        horizon are added as `backtest_*` columns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `model`, `method` and `converged`; the columns of `excess`; and `difference` in excess
+        from the reference. The difference's bounds treat the two models' errors as independent,
+        which overstates them for models fitted to the same years.
+    """
+    found = alignment.predictions(results, predict)
+    by = [by] if isinstance(by, str) else list(by or [])
+    if lacking := [name for name, each in found.items() if set(by) - set(panel.strata(each))]:
+        if len(lacking) == len(found):
+            panel.check_strata(found[lacking[0]], by)
+        warn(f"Left out {listed(lacking)}: not split by {' and '.join(by)}.")
+        found = {name: each for name, each in found.items() if name not in lacking}
+    reference = reference or next(iter(found))
+    for name in [reference, *(backtests or {})]:
+        if name not in found and (name == reference or name not in lacking):
+            raise DataError(unknown("result", name, found))
+    stepwise = period == "step"
+    period = alignment.steps_as_ranges(found) if stepwise else period
+    summed = {name: totals(each, by, period) for name, each in found.items()}
+    if "age" in by:
+        bands = alignment.common_ages(found)
+        summed = {name: alignment.on_ages(each, bands) for name, each in summed.items()}
+    level = _level(by, stepwise or period in ("month", "quarter"))
+    tables = []
+    for name, each in summed.items():
+        warn_if_unconverged(found[name])
+        table = excess_table(each, interval)
+        difference = _difference(name, each, reference, summed[reference], interval)
+        table = table.merge(difference, how="left", on=["period", *by])
+        if name in (backtests or {}):
+            table = table.assign(**_scores((backtests or {})[name].scores, level))
+        about = {key: each.attrs.get(key, "") for key in ("method", "converged")}
+        tables.append(
+            pd.concat([pd.DataFrame({"model": name} | about, table.index), table], axis=1)
+        )
+    result = pd.concat(tables, ignore_index=True)
+    result.attrs = {"interval": interval, "reference": reference}
+    for prediction in found.values():
+        result.attrs |= panel.simulated(prediction)
+    return result
+
+
+def _difference(
+    name: str, ours: xr.Dataset, reference: str, theirs: xr.Dataset, interval: float
+) -> pd.DataFrame:
+    ours, theirs = xr.align(ours, theirs, join="inner", exclude=["sample"])
+    seen = float(ours["observed"].sum()), float(theirs["observed"].sum())
+    if abs(seen[0] - seen[1]) > _TOLERATED_GAP * max(seen):
+        warn(
+            f"{name} counts {seen[0]:,.0f} observed deaths and {reference} {seen[1]:,.0f}. "
+            "They do not cover the same people or the same time."
+        )
+    count = max(ours.sizes["sample"], theirs.sizes["sample"])
+    # Fits with one seed share random numbers, so their draws are paired anew.
+    order = np.arange(count) if name == reference else np.random.default_rng(0).permutation(count)
+    first = ours["draws"].isel(sample=np.arange(count) % ours.sizes["sample"])
+    second = theirs["draws"].isel(sample=order % theirs.sizes["sample"])
+    gap = ours["observed"] - theirs["observed"]
+    point = gap - ours["point"] + theirs["point"]
+    return tabulate(with_bounds("difference", point, gap - first + second, interval), ours)
+
+
+def _level(by: list[str], stepwise: bool) -> str:
+    unit = "step" if stepwise else "year"
+    if len(by) > 1:
+        return "cell"
+    return f"{by[0] if by else 'national'}_{unit}"
+
+
+def _scores(scores: pd.DataFrame, level: str) -> dict[str, Any]:
+    scores = scores[scores["horizon"] == scores["horizon"].min()].set_index("level")
+    level = next(each for each in (level, "cell", "national_year") if each in scores.index)
+    return {"backtest_level": level} | {
+        f"backtest_{name}": scores.loc[level, name] for name in _SCORES
+    }

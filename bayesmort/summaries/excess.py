@@ -1,0 +1,82 @@
+"""Excess deaths with intervals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.core.intervals import tabulate, with_bounds
+from bayesmort.errors import ConvergenceWarning, warn
+from bayesmort.summaries.totals import totals
+from bayesmort.summaries.windows import Period
+
+
+def excess(
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    cumulative: bool = False,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Observed minus expected deaths, summed draw by draw.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`.
+    by
+        Strata to keep apart, such as ``["region"]``. The others are summed.
+    period
+        "step", "month", "quarter", "year", "pandemic_year" (April to March), "flu_season"
+        (weeks 40 to 20), "total", or named ranges such as ``{"first wave": "2020-03:2020-05"}``.
+    cumulative
+        Sum each period with all before it.
+    interval
+        The probability inside the equal-tailed intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `period`, the strata and `observed`; then `expected`, `excess`, `p_score` (percent of
+        expected), `per_100k` (of the period's mean population) and `share` (percent of all
+        deaths), each with `_lower` and `_upper`; `prob_excess`; `partial` (the prediction does
+        not cover the period exactly) and `missing_cells` (left out of both sides).
+    """
+    summed = totals(expected, by, period, cumulative=cumulative)
+    warn_if_unconverged(expected)
+    return excess_table(summed, interval)
+
+
+def warn_if_unconverged(expected: xr.Dataset) -> None:
+    """Repeat a fit's failure wherever its figures are shown."""
+    if expected.attrs.get("converged") == "no":
+        warn("These figures come from a fit that DID NOT CONVERGE.", ConvergenceWarning)
+
+
+def excess_measures(summed: xr.Dataset, baseline: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Every measure of excess against one baseline: the point estimate or the draws."""
+    surplus = summed["observed"] - baseline
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "expected": baseline,
+            "excess": surplus,
+            "p_score": (100 * surplus / baseline).where(surplus != 0, 0.0),
+            "per_100k": 1e5 * surplus / summed["population"],
+            "share": 100 * surplus / summed["observed"].where(summed["observed"] > 0),
+        }
+
+
+def excess_table(summed: xr.Dataset, interval: float = 0.95) -> pd.DataFrame:
+    """The table of `excess` from the result of `totals`."""
+    observed = summed["observed"]
+    columns = {"observed": observed}
+    drawn = excess_measures(summed, summed["draws"])
+    for name, point in excess_measures(summed, summed["point"]).items():
+        columns |= with_bounds(name, point, drawn[name], interval)
+    columns["prob_excess"] = (drawn["excess"] > 0).mean("sample").where(observed.notnull())
+    columns |= {name: summed[name] for name in ("partial", "missing_cells")}
+    table = tabulate(columns, summed)
+    table.attrs["interval"] = interval
+    return table

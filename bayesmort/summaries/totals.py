@@ -1,0 +1,118 @@
+"""Sums of predictive draws over periods and strata: the one place where draws are added up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from bayesmort.core import cores
+from bayesmort.core.lazy import draw_chunks
+from bayesmort.data import panel
+from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
+from bayesmort.errors import DataError, warn
+from bayesmort.summaries.windows import Period, windows
+
+
+def check_prediction(expected: xr.Dataset) -> None:
+    """Refuse anything that is not the result of `Fit.predict`."""
+    if not isinstance(expected, xr.Dataset) or not {"observed", "expected"} <= set(expected):
+        raise DataError("Expected the result of `fit.predict(...)`, with observed and expected.")
+
+
+def totals(
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    cumulative: bool = False,
+    variable: str = "expected",
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Sum observed deaths and every predictive draw by period and strata.
+
+    Cells without an observed count are left out of observed and expected alike.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`.
+    by, period, cumulative
+        As in `excess`.
+    variable
+        The draws to sum: "expected", or "expected_mean" for those without count noise.
+    quiet
+        Do not warn of missing counts.
+
+    Returns
+    -------
+    xarray.Dataset
+        `draws` over `sample`, `period` and the strata in `by`. Over `period` and the strata:
+        `observed`; `point` (a classical model's exact estimate, else the mean of the draws);
+        `population` (mean over the period); `person_years` of the counted cells;
+        `missing_cells`; and `partial`. A total with no counted cell is NaN.
+    """
+    check_prediction(expected)
+    by = panel.check_strata(expected, by)
+    dims = panel.strata(expected)
+    calendar = Calendar.of(expected)
+    chosen = windows(calendar, period)
+    members, partial = chosen.members, chosen.partial
+    if cumulative:
+        members = np.logical_or.accumulate(members)
+    shape = (len(members), *(expected.sizes[dim] for dim in by))
+    adder = sparse.kron(sparse.csr_array(members * 1.0), _strata_adder(expected, by), format="csr")
+    observed = panel.cells(expected, "observed").ravel()
+    counted = np.isfinite(observed)
+    missing = (adder @ ~counted).reshape(shape).astype(int)
+    empty = np.where((adder @ counted).reshape(shape) > 0, 0.0, np.nan)
+    if missing.any() and not quiet:
+        warn(
+            f"Missing counts in {calendar.span} are left out of observed and expected deaths "
+            f"alike ({int((~counted).sum()):,} of {counted.size:,} cells; see `missing_cells`)."
+        )
+
+    def add(values: np.ndarray) -> np.ndarray:
+        flat = np.where(counted, values.reshape(-1, counted.size), 0.0)
+        return (adder @ flat.T).T.reshape(-1, *shape) + empty
+
+    source = expected[variable]
+
+    def add_chunk(chunk: tuple[int, slice]) -> np.ndarray:
+        part = source.isel(chain=chunk[0], draw=chunk[1])
+        return add(part.transpose("draw", "time", *dims).values)
+
+    chunks = list(draw_chunks(source))
+    draws = np.concatenate(cores.side_by_side(add_chunk, chunks, chunks[0][1].stop * counted.size))
+    exact = "expected_point" in expected
+    point = add(panel.cells(expected, "expected_point"))[0] if exact else draws.mean(axis=0)
+    population = person_years = np.full(shape, np.nan)
+    if "population" in expected:
+        person_days = np.nan_to_num(panel.cells(expected, "population")) * calendar.days[:, None]
+        person_years = add(person_days)[0] / DAYS_PER_YEAR
+        days = (members @ calendar.days).reshape(-1, *[1] * len(by))
+        population = (adder @ person_days.ravel()).reshape(shape) / days
+    out = ("period", *by)
+    return xr.Dataset(
+        {
+            "draws": (("sample", *out), draws),
+            "observed": (out, add(observed)[0]),
+            "point": (out, point),
+            "population": (out, population),
+            "person_years": (out, person_years),
+            "missing_cells": (out, missing),
+            "partial": ("period", partial),
+        },
+        coords={"period": chosen.labels, **{dim: expected[dim].values for dim in by}},
+        attrs=expected.attrs,
+    )
+
+
+def _strata_adder(expected: xr.Dataset, by: list[str]) -> sparse.csr_array:
+    dims = panel.strata(expected)
+    sizes = [expected.sizes[dim] for dim in dims]
+    count = int(np.prod(sizes))
+    group = np.zeros(count, dtype=int)
+    for dim in by:
+        group = group * expected.sizes[dim] + np.indices(sizes)[dims.index(dim)].ravel()
+    return sparse.csr_array((np.ones(count), (group, np.arange(count))))

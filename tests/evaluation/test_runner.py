@@ -1,0 +1,74 @@
+import os
+
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import bayesmort as bm
+from bayesmort.evaluation.runner import Runner, Task
+
+
+def run(data, model="negative-binomial", **options):
+    return bm.backtest(
+        model,
+        data,
+        3,
+        "2018:2020",
+        **({"horizons": 1, "draws": 50, "workers": 1, "progress": False} | options),
+    )
+
+
+def test_the_same_result_wherever_it_runs(simulated):
+    here = run(simulated, "default").sums
+    pd.testing.assert_frame_equal(run(simulated, "default", workers=2).sums, here, check_exact=True)
+    cluster = LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        pd.testing.assert_frame_equal(
+            run(simulated, "default", client=client).sums, here, check_exact=True
+        )
+        by_address = run(simulated, "default", client=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(by_address.sums, here, check_exact=True)
+
+
+def test_the_store_answers_only_the_same_question(simulated, tmp_path):
+    first = run(simulated, store=tmp_path)
+    again = run(simulated, store=tmp_path)
+    assert not first.fits["resumed"].any() and again.fits["resumed"].all()
+    pd.testing.assert_frame_equal(again.sums, first.sums)
+    revised = simulated.copy(deep=True)
+    revised["deaths"][0, 0, 0, 0] += 1
+    assert run(revised, store=tmp_path).fits["resumed"].tolist() == [False, True, True]
+    for change in (
+        {"seed": 1},
+        {"method": "mle"},
+        {"covariates": "typical"},
+        {"model": bm.model("negative-binomial", **{"temperature.knot": 17})},
+    ):
+        assert not run(simulated, store=tmp_path, **change).fits["resumed"].any()
+
+
+def test_a_damaged_entry_is_computed_again(simulated, tmp_path):
+    first = run(simulated, "mean", store=tmp_path)
+    entry = next(tmp_path.glob("*.nc"))
+    entry.write_bytes(entry.read_bytes()[:500])
+    again = run(simulated, "mean", store=tmp_path)
+    assert again.fits["resumed"].sum() == 2
+    pd.testing.assert_frame_equal(again.sums, first.sums)
+
+
+def test_failures_and_dying_workers_end_nothing():
+    def work(number):
+        if number == 2:
+            os._exit(1)
+        return xr.Dataset(
+            {"inverse": 1 / number}, attrs={"converged": "no" if number == 4 else "yes"}
+        )
+
+    tasks = [Task(str(number), work, {"number": number}) for number in range(5)]
+    with pytest.warns(bm.ConvergenceWarning), pytest.warns(UserWarning, match="2 of 5 fits failed"):
+        outcomes = Runner(workers=2, progress=False).run(tasks)
+    assert [each.status for each in outcomes] == ["failed", "ok", "failed", "ok", "unconverged"]
+    assert "ZeroDivisionError" in outcomes[0].message and "died" in outcomes[2].message
