@@ -14,8 +14,8 @@ from bayesmort.terms import Term
 
 _KINDS = {
     "regression": ("regression", "Regression"),
-    "state-factor": ("state_factor", "StateFactor"),
-    "life-table": ("life_table", "LifeTable"),
+    "state-factor": ("life_tables.state_factor", "StateFactor"),
+    "life-table": ("life_tables.life_table", "LifeTable"),
     "annual-trend": ("annual_trend", "AnnualTrend"),
     "karlinsky-kobak": ("karlinsky_kobak", "KarlinskyKobak"),
     "cohort-rates": ("cohort_rates", "CohortRates"),
