@@ -31,9 +31,9 @@ from .evaluation.robustness import prior_sensitivity as prior_sensitivity
 from .evaluation.sensitivity import sensitivity as sensitivity
 from .fitting.fit import Fit as Fit
 from .fitting.fit import load as load
-from .io.download.cache import download as download
-from .io.reader import join as join
-from .io.reader import read as read
+from .reading.download.cache import download as download
+from .reading.reader import join as join
+from .reading.reader import read as read
 from .report import write_report as write_report
 from .summaries.checks import predictive_checks as predictive_checks
 from .summaries.compare import compare as compare

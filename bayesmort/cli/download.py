@@ -28,7 +28,7 @@ def add(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Download, and print each file with its record."""
-    from bayesmort.io.download import cache
+    from bayesmort.reading.download import cache
 
     names = ("country", "dataset", "out", "refresh", "mirror", "timeout")
     paths = cache.download(arguments.source, **{name: getattr(arguments, name) for name in names})

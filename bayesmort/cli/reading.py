@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read(arguments: argparse.Namespace, *, need_deaths: bool = True) -> "xr.Dataset":
     """Read what the arguments name."""
-    from bayesmort.io import reader
+    from bayesmort.reading import reader
 
     select: dict[str, list[str]] = {"region": list(arguments.region)} if arguments.region else {}
     for key, values in arguments.select:

@@ -1,0 +1,173 @@
+"""Records as a Dataset in which every death has exactly one cell."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import spelling
+from bayesmort.data.periods import Calendar
+from bayesmort.data.spelling import TOTAL
+from bayesmort.data.summing import COUNTS, counts_in
+from bayesmort.errors import DataError, listed, unknown
+from bayesmort.reading.assembly import margins
+from bayesmort.reading.assembly.age_overlaps import without_overlaps
+from bayesmort.reading.assembly.records import UNDATED_MARK, Records
+from bayesmort.reading.assembly.subtotals import with_total_named, without_subtotals
+from bayesmort.reading.assembly.trimming import HAS_ROW, trimmed
+from bayesmort.reading.files.unpacking import check_cells
+from bayesmort.reading.labels import age_labels
+from bayesmort.reading.options import mapping
+from bayesmort.reading.tables.table import Table, distinct
+
+
+def cube(table: Table, records: Records) -> xr.Dataset:
+    """Place the values, take out totals and unknowns, and fill the time axis."""
+    data = _placed(table, records)
+    try:
+        data = _counted_once(data, table, records.waiting)
+    except DataError as error:
+        raise DataError(f"{table.source}: {error}") from None
+    if records.frequency:
+        data = _on_full_calendar(_dated(data, table, records.frequency), table, records.frequency)
+    if "deaths" in data:
+        data = trimmed(data, table)
+    return data.drop_vars(HAS_ROW)
+
+
+def _placed(table: Table, records: Records) -> xr.Dataset:
+    keys = records.keys
+    if not keys:
+        raise DataError(
+            f"{table.source} has no column of time, region, age or sex among "
+            f"{listed(map(table.header, table.frame))}. Name one with {mapping('HEADER', 'date')}."
+        )
+    shape = tuple(len(key.categories) for key in keys.values())
+    sizes = " × ".join(f"{size:,} {name}" for name, size in zip(keys, shape, strict=True))
+    check_cells(math.prod(shape), f"{table.source} ({sizes})")
+    cells = np.ravel_multi_index([np.asarray(key.codes, int) for key in keys.values()], shape)
+    filled = np.any([~np.isnan(column) for column in records.values.values()], axis=0)
+    _check_for_doubles(table, records, np.where(filled, cells, -1 - np.arange(len(cells))))
+    variables = {}
+    for name, column in {**records.values, HAS_ROW: np.ones(len(cells))}.items():
+        if name in COUNTS and (wrong := (column < 0) | np.isinf(column)).any():
+            raise table.fault(wrong, name, "is not a possible count. Correct it or leave it empty.")
+        grid = np.full(math.prod(shape), 0.0 if table.absent_is_zero else np.nan)
+        grid[cells[~np.isnan(column)]] = column[~np.isnan(column)]
+        variables[name] = (list(keys), grid.reshape(shape))
+    return xr.Dataset(variables, {name: key.categories.to_numpy() for name, key in keys.items()})
+
+
+def _check_for_doubles(table: Table, records: Records, cells: np.ndarray) -> None:
+    doubled = pd.Index(cells).duplicated()
+    if not doubled.any():
+        return
+    second = int(doubled.argmax())
+    first = int((cells == cells[second]).argmax())
+    where = ", ".join(
+        Calendar(pd.DatetimeIndex([key[second]]), records.frequency or "day").labels[0]
+        if name in margins.TIME_DIMS
+        else f"{name} {key[second]}"
+        for name, key in records.keys.items()
+    )
+    remedy = "Remove one of the rows, or add a column that tells them apart."
+    for name in table.frame:
+        if name in records.keys or name in (*COUNTS, "date", "year", "month", "week"):
+            continue
+        codes, labels = distinct(table.frame[name])
+        if (
+            len(labels) < len(codes)
+            and not pd.MultiIndex.from_arrays([cells, codes]).has_duplicates
+        ):
+            header = table.header(name)
+            remedy = (
+                f"The column {header!r} tells them apart. If it is a stratum, say so with "
+                f"{mapping(header, 'stratum')}; otherwise remove one of the rows."
+            )
+            break
+    raise DataError(
+        f"{table.place(second)}: {where} occurs twice, first in {table.place(first)}. {remedy}"
+    )
+
+
+def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]]) -> xr.Dataset:
+    data = margins.with_both_sexes(data, table.note)
+    strata = [str(dim) for dim in data[HAS_ROW].dims if dim not in margins.TIME_DIMS]
+    whole = [key for key, wanted in waiting.items() if _asks_for_total(key, wanted)]
+    for key in waiting.keys() - whole:
+        if key not in strata:
+            raise DataError(unknown("stratum", key, strata))
+        data = data.sel({key: _chosen_labels(key, waiting[key], list(data[key].values))})
+    if "age" in strata and not ("age" in whole and TOTAL in data["age"].values):
+        data = without_overlaps(data, table.note)
+    for dim in strata:
+        if dim not in ("age", "sex"):
+            data = with_total_named(data, dim, table.note)
+            data = without_subtotals(data, dim, table.note)
+        if dim in whole:
+            data = margins.totals_only(data, dim)
+    for dim in strata:
+        if dim not in whole:
+            data = margins.parts_only(
+                data, dim, table.note, redistribute=table.options.redistribute
+            )
+    return data
+
+
+def _asks_for_total(key: str, wanted: list[str]) -> bool:
+    read = spelling.sex if key == "sex" else spelling.margin
+    return [read(value) for value in wanted] == [TOTAL]
+
+
+def _chosen_labels(key: str, wanted: list[str], known: list[str]) -> list[str]:
+    spelled = age_labels.standardize(wanted, steps_are_bands=False)
+    chosen = [spelling.sex(value) if key == "sex" else spelled.get(value) for value in wanted]
+    for value, label in zip(wanted, chosen, strict=True):
+        if label not in known:
+            raise DataError(unknown(key, value, known))
+    return [label for label in known if label in chosen]
+
+
+def _dated(data: xr.Dataset, table: Table, frequency: str) -> xr.Dataset:
+    """Take out the counts whose week or month is unknown, and spread them on request."""
+    times = data.indexes["time"]
+    marked = np.asarray(times - times.normalize() == UNDATED_MARK)
+    undated, data = data.isel(time=marked), data.isel(time=~marked)
+    name = next((name for name in counts_in(data) if name != "population"), None)
+    if name is None or not (count := float(undated[name].sum())):
+        return data
+    years = Calendar(data.indexes["time"], frequency).years
+    counts, left, worst = data[name].values.copy(), count, (0.0, 0)
+    for year, extra in zip(
+        undated["time"].dt.year.values, undated[name].fillna(0).values, strict=True
+    ):
+        known = np.nansum(counts[years == year], axis=0)
+        worst = max(worst, (float(extra.sum() / max(extra.sum() + known.sum(), 1)), int(year)))
+        if table.options.redistribute:
+            counts[years == year] *= 1 + extra / np.where(known > 0, known, np.inf)
+            left -= float(np.where(known > 0, extra, 0).sum())
+    found = f"{count:,.0f} {name} are of an unknown {frequency} ({worst[0]:.1%} of {worst[1]})"
+    if not table.options.redistribute:
+        advice = f"and are left out. Spread them with {margins.REDISTRIBUTE}."
+        table.note(f"{found} {advice}", loud=worst[0] > margins.NEGLIGIBLE)
+        return data
+    rest = f"; {left:,.0f} have no known ones in their year and stratum and are left out"
+    table.note(
+        f"{found} and were spread over their year in proportion to the known ones"
+        f"{rest if left >= 0.5 else ''}.",
+        loud=left >= 0.5,
+    )
+    return data.assign({name: data[name].copy(data=counts)})
+
+
+def _on_full_calendar(data: xr.Dataset, table: Table, frequency: str) -> xr.Dataset:
+    filled = np.zeros(data.sizes["time"], dtype=bool)
+    for values in data.drop_vars(HAS_ROW).data_vars.values():
+        filled |= values.notnull().values.reshape(len(filled), -1).any(axis=1)
+    if not filled.any():
+        raise DataError(f"{table.source} holds no values for this selection. Choose another.")
+    first, last = data.indexes["time"][filled][[0, -1]]
+    calendar = Calendar.spanning(first, last, frequency)
+    check_cells(len(calendar) * data[HAS_ROW].size / data.sizes["time"], table.source)
+    return data.reindex(time=calendar.starts).assign_attrs(frequency=frequency)

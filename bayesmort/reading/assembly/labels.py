@@ -1,0 +1,116 @@
+"""The labels of strata in one spelling each, and the rows that a selection asks for."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data import ages, regions, spelling
+from bayesmort.data.spelling import TOTAL, UNKNOWN, margin
+from bayesmort.errors import DataError, listed, unknown
+from bayesmort.reading.labels import age_labels, dates, headers
+from bayesmort.reading.options import mapping
+from bayesmort.reading.tables.table import Table, distinct
+
+# These are applied once totals and parts have been told apart.
+LATE_SELECTIONS = ("age", "sex", "time")
+
+
+def narrow(table: Table) -> dict[str, list[str]]:
+    """Keep the rows that `select` asks for, and return the selections that have to wait."""
+    waiting = {}
+    for key, wanted in table.options.select.items():
+        column = _column(table, key)
+        if key in LATE_SELECTIONS or [margin(value) for value in wanted] == [TOTAL]:
+            waiting[key if key in LATE_SELECTIONS else column or key] = wanted
+            continue
+        if column is None:
+            names = [name for name in table.frame if name not in headers.VALUE_ROLES]
+            raise DataError(f"{table.source}: {unknown('column to select by', key, names)}")
+        places = [name for name, kind in table.kinds.items() if kind == "place"]
+        keep = np.zeros(len(table.frame), dtype=bool)
+        for value in wanted:
+            for searched in [column, *places] if column == "region" else [column]:
+                codes, labels = distinct(table.frame[searched])
+                if found := regions.matches(value, labels):
+                    keep |= np.isin(labels, found)[codes]
+                    break
+            else:
+                known = sorted(distinct(table.frame[column])[1])
+                raise DataError(f"{table.source}: {unknown(key, value, known)}")
+        table.frame = table.frame[keep]
+    return waiting
+
+
+def _column(table: Table, key: str) -> str | None:
+    by_header = {spelling.plain(header): name for name, header in table.headers.items()}
+    names = (headers.variable_name(key), by_header.get(key), headers.role(key))
+    return next((name for name in names if name in table.frame), None)
+
+
+def standard(table: Table, column: str) -> pd.Categorical:
+    """A stratum's labels in the panel's spelling and order."""
+    codes, texts = distinct(table.frame[column])
+    if column == "age":
+        spelled = _ages(table, texts)
+        problem = "is not an age. Write it like 0, 65-74, 85+, unknown or total."
+        if any(label not in spelled and (dates.parse(label) or "-" in label) for label in texts):
+            problem += " A spreadsheet may have turned a band such as 5-9 into a date."
+    elif column == "sex":
+        spelled = _sexes(table, texts)
+        problem = "is not a known code for sex. Write female, male, unknown or total."
+    else:
+        spelled = _one_spelling(table, column, texts, np.bincount(codes))
+        problem = (
+            "leaves the row without a label. Fill it in (total and unknown are understood), "
+            f"or give {mapping(table.header(column), 'ignore')}."
+        )
+    if (unreadable := np.array([label not in spelled for label in texts])).any():
+        raise table.fault(unreadable[codes], column, problem)
+    parts = set(spelled.values()) - {TOTAL, UNKNOWN}
+    order = sorted(parts, key=ages.bounds) if column == "age" else sorted(parts)
+    order += [label for label in (UNKNOWN, TOTAL) if label in spelled.values()]
+    position = {label: i for i, label in enumerate(order)}
+    recoded = np.array([position[spelled[label]] for label in texts])[codes]
+    return pd.Categorical.from_codes(recoded, pd.Index(order, dtype=object))
+
+
+def _ages(table: Table, texts: list[str]) -> dict[str, str]:
+    spelled = age_labels.standardize(texts, steps_are_bands=not {"qx", "trend"} & set(table.frame))
+    changed = [
+        f"{text} as {label}"
+        for text, label in spelled.items()
+        if label not in (TOTAL, UNKNOWN) and ages.bounds(label) != (age_labels.band(text) or ())[:2]
+    ]
+    if changed:
+        table.note(f"Ages are read in the light of their neighbours: {listed(changed, 4)}.")
+    return spelled
+
+
+def _sexes(table: Table, texts: list[str]) -> dict[str, str]:
+    spelled = {text: label for text in texts if (label := spelling.sex(text))}
+    if {"1", "2"} & set(spelled) and "0" not in texts:
+        table.note("Sex is coded in numbers: 1 is read as male and 2 as female.")
+    for text in texts:  # further categories are strata like the two usual ones
+        if spelling.plain(text) in ("d", "divers", "diverse", "other", "x", "non binary"):
+            spelled[text] = "other"
+    return spelled
+
+
+def _one_spelling(
+    table: Table, column: str, texts: list[str], counts: np.ndarray
+) -> dict[str, str]:
+    """Labels that differ only in case, hyphens or leading zeros take the commonest spelling."""
+    groups: dict[str, Counter[str]] = defaultdict(Counter)
+    for text, count in zip(texts, counts, strict=True):
+        if text:
+            key = re.sub(r"(?<=\w)[ -]+(?=\w)|\.$", " ", text.casefold()).strip()
+            groups[str(int(text)) if text.isdecimal() else key][text] = count
+    spelled: dict[str, str] = {}
+    for group in groups.values():
+        usual = group.most_common(1)[0][0]
+        if len(group) > 1:
+            table.note(f"The {column} labels {listed(map(repr, group))} are all read as {usual!r}.")
+        spelled |= dict.fromkeys(group, margin(usual) or usual)
+    return spelled

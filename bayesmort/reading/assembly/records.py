@@ -1,0 +1,164 @@
+"""A table's rows as keys and numbers: which columns are strata, and which period each row is in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.periods import STEPS_PER_YEAR, Calendar
+from bayesmort.data.ranges import parse_range
+from bayesmort.data.spelling import TOTAL
+from bayesmort.data.summing import COUNTS
+from bayesmort.errors import DataError, listed
+from bayesmort.reading.assembly import labels, spacing, timeline
+from bayesmort.reading.labels.dates import UNDATED
+from bayesmort.reading.labels.headers import KEY_ROLES, TIME_ROLES, VALUE_ROLES
+from bayesmort.reading.options import argument, mapping, selection
+from bayesmort.reading.tables import numbers
+from bayesmort.reading.tables.table import Table, crossed, distinct, mapped
+
+# Counts of an unknown week travel with the others, marked by a time of day that no period has.
+UNDATED_MARK = pd.Timedelta(hours=12)
+
+
+@dataclass
+class Records:
+    """One entry per row. `keys` holds `time` or `date`, if any, and the strata."""
+
+    keys: dict[str, pd.Categorical]
+    values: dict[str, np.ndarray]
+    frequency: str | None
+    waiting: dict[str, list[str]]
+
+
+def records(table: Table) -> Records:
+    """Parse the selected rows of a table."""
+    waiting = labels.narrow(table)
+    others = [name for name in table.frame if name not in (*TIME_ROLES, *KEY_ROLES)]
+    numeric = [
+        name
+        for name in others
+        if name in VALUE_ROLES
+        or table.kinds.get(name) == "covariate"
+        or (name not in table.kinds and numbers.is_numeric(table.frame[name]))
+    ]
+    if not numeric:
+        raise DataError(
+            f"{table.source} has no column of numbers among "
+            f"{listed(map(table.header, table.frame))}. Name the counts with "
+            f"{mapping('HEADER', table.options.expect)}."
+        )
+    values = numbers.parse(table, numeric)
+    keys: dict[str, pd.Categorical] = {}
+    frequency = None
+    # Wide tables often put a zero where a year has no week 53.
+    filled = np.any([np.nan_to_num(column) != 0 for column in values.values()], axis=0)
+    if (stamps := timeline.stamps(table, filled)) is not None:
+        table.snapshots |= [name for name in COUNTS if name in values] == ["population"]
+        times, frequency = _times(table, stamps, values, waiting.pop("time", None))
+        keys["date" if table.snapshots else "time"] = pd.Categorical(times)
+    elif "deaths" in values:
+        raise DataError(
+            f"{table.source} has no column of dates, weeks, months or years among "
+            f"{listed(map(table.header, table.frame))}. Name it with {mapping('HEADER', 'date')}."
+        )
+    _qualify_regions(table)
+    keys |= {name: labels.standard(table, name) for name in KEY_ROLES if name in table.frame}
+    keys |= _further_strata(table, keys, [name for name in others if name not in numeric])
+    return Records(keys, values, frequency, waiting)
+
+
+def _times(
+    table: Table, stamps: pd.DataFrame, values: dict[str, np.ndarray], span: list[str] | None
+) -> tuple[pd.DatetimeIndex, str | None]:
+    """Each row's time. Rows that have none, or not the chosen one, leave the table."""
+
+    def keep(marked: np.ndarray) -> pd.DataFrame:
+        table.frame = table.frame[marked]
+        values.update({name: column[marked] for name, column in values.items()})
+        return stamps[marked]
+
+    if (stamps["unit"] == TOTAL).any():
+        table.note("Totals over time are left out, so that nothing counts twice.")
+    stamps = keep(stamps["start"].notna().to_numpy())
+    filled = np.any([~np.isnan(column) for column in values.values()], axis=0)
+    if not (filled & (stamps["unit"] != UNDATED)).any():
+        raise DataError(f"{table.source} holds no values for this selection. Choose another.")
+    frequency = _one_frequency(table, set(stamps["unit"][filled]) - {UNDATED})
+    # Empty periods before the first value and after the last are not part of the data.
+    dated = stamps["start"][filled & (stamps["unit"] == frequency)]
+    within = stamps["start"].between(dated.min(), dated.max()) & (stamps["unit"] == frequency)
+    stamps = keep((within | (filled & (stamps["unit"] == UNDATED))).to_numpy())
+    undated = (stamps["unit"] == UNDATED).to_numpy()
+    starts = pd.DatetimeIndex(stamps["start"])
+    if frequency == "day" and (table.frequency or not table.snapshots):
+        starts, frequency = spacing.periods_of_dates(table, starts)
+    if span:
+        calendar = Calendar(starts, frequency)
+        wanted = [parse_range(text, calendar.first_weekday).holds(calendar) for text in span]
+        if not (inside := np.any(wanted, axis=0))[~undated].any():
+            whole = Calendar(starts[~undated].sort_values(), frequency).span
+            raise DataError(f"{table.source} covers {whole}, not {listed(span)}. Choose within it.")
+        stamps, starts, undated = keep(inside), starts[inside], undated[inside]
+    if not table.snapshots:
+        if not span:
+            spacing.check_for_stray_years(table, starts, frequency)
+        return starts + undated * UNDATED_MARK.to_timedelta64(), frequency
+    if frequency == "day":
+        return starts, None
+    table.attrs.pop("frequency", None)
+    table.note(
+        f"Values by {frequency} are taken to hold for the middle of each {frequency}. If they "
+        "are for its first or last day, give dates."
+    )
+    return Calendar(starts, frequency).middles, None
+
+
+def _one_frequency(table: Table, units: set[str]) -> str:
+    asked = table.options.frequency
+    if len(units) == 1:
+        return units.pop()
+    found = [unit for unit in STEPS_PER_YEAR if unit in units]
+    if asked in units:
+        table.note(f"Only the rows by {asked} are read; the file has {listed(found)}.")
+        return str(asked)
+    region = f", or one region with {selection('region', 'NAME')}" * ("region" in table.frame)
+    raise DataError(
+        f"{table.source} mixes periods of a {' and a '.join(found)}. Choose one kind with "
+        f"{argument('frequency', found[0])}{region}."
+    )
+
+
+def _qualify_regions(table: Table) -> None:
+    """Districts of the same name in different states stay apart."""
+    for name in [name for name, kind in table.kinds.items() if kind == "place"]:
+        inner, outer = (distinct(table.frame[column])[0] for column in ("region", name))
+        if crossed(table.frame["region"], table.frame[name]):
+            table.kinds[name] = "stratum"
+        elif _combinations([inner, outer]) > _combinations([inner]):
+            joined = mapped(table.frame[name]) + " / " + mapped(table.frame["region"])
+            table.frame = table.frame.assign(region=joined)
+
+
+def _further_strata(
+    table: Table, keys: dict[str, pd.Categorical], texts: list[str]
+) -> dict[str, pd.Categorical]:
+    """Text columns are strata if they tell rows apart; others would only add empty cells."""
+    candidates = {
+        name: distinct(table.frame[name])[0]
+        for name in texts
+        if table.kinds.get(name, "stratum") == "stratum"
+    }
+    fixed = [np.asarray(key.codes) for key in keys.values()] or [np.zeros(len(table.frame), int)]
+    for name in reversed(list(candidates)):
+        rest = [codes for other, codes in candidates.items() if other != name]
+        gain = _combinations([*fixed, *candidates.values()]) / _combinations([*fixed, *rest])
+        if name not in table.kinds and gain < 1.2:
+            del candidates[name]
+    if unused := [name for name in texts if name not in candidates]:
+        table.note(f"Columns not used: {listed(table.header(name) or name for name in unused)}.")
+    return {name: labels.standard(table, name) for name in candidates}
+
+
+def _combinations(codes: list[np.ndarray]) -> int:
+    return int((~pd.DataFrame(dict(enumerate(codes))).duplicated()).sum())

@@ -1,0 +1,61 @@
+"""Totals and subtotals that go by names of their own, such as a country among its states."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import regions
+from bayesmort.data.spelling import TOTAL, UNKNOWN
+from bayesmort.data.summing import counts_in
+from bayesmort.errors import listed
+from bayesmort.reading.assembly.margins import NEGLIGIBLE
+
+_MOST_CELLS = 3000
+
+
+def with_total_named(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
+    """Call the label "total" that is the sum of all others, or the country that holds them."""
+    labels = [str(label) for label in data[dim].values]
+    if TOTAL in labels or len(labels) < 2:
+        return data
+    whole = regions.enclosing_country(labels) if dim == "region" else None
+    if whole is None and len(labels) > 2 and counts_in(data):
+        counts = data[counts_in(data)[0]]
+        largest = labels[int(counts.sum(set(counts.dims) - {dim}).values.argmax())]
+        candidate = counts.sel({dim: largest}).values
+        rest = counts.drop_sel({dim: largest}).sum(dim).values
+        telling = candidate >= 10
+        close = abs(candidate - rest)[telling] <= 0.5 + NEGLIGIBLE * candidate[telling]
+        whole = largest if telling.sum() >= 3 and close.mean() >= 0.8 else None
+    if whole is None:
+        return data
+    note(f"The {dim} {whole} is taken as the total of the others.")
+    return data.assign_coords({dim: [TOTAL if label == whole else label for label in labels]})
+
+
+def without_subtotals(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
+    """Remove labels whose counts are, cell for cell, the sum of some smaller ones."""
+    if not counts_in(data):
+        return data
+    counts = data[counts_in(data)[0]].drop_sel({dim: [TOTAL, UNKNOWN]}, errors="ignore")
+    if counts.sizes[dim] < 3:
+        return data
+    cells = counts.transpose(..., dim).values.reshape(-1, counts.sizes[dim])
+    cells = cells[~np.isnan(cells).any(axis=1)][:_MOST_CELLS]
+    # With no more cells than labels, any label is some combination of the others.
+    if len(cells) < counts.sizes[dim] + 3:
+        return data
+    order = np.argsort(cells.sum(axis=0), kind="stable")
+    cells = cells[:, order]
+    unexplained = abs(np.diag(np.linalg.qr(cells, mode="r")))
+    dependent = unexplained <= 1e-8 * np.linalg.norm(cells, axis=0)
+    subtotals = []
+    for position in np.flatnonzero(dependent & (cells.sum(axis=0) >= 100)):
+        smaller = cells[:, :position][:, ~dependent[:position]]
+        members = np.linalg.lstsq(smaller, cells[:, position])[0].round() == 1
+        if members.sum() > 1 and np.allclose(smaller[:, members].sum(axis=1), cells[:, position]):
+            subtotals.append(counts[dim].values[order[position]])
+    if subtotals:
+        note(f"Left out as sums of other labels of {dim}: {listed(subtotals)}.")
+    return data.drop_sel({dim: subtotals}) if subtotals else data

@@ -1,0 +1,167 @@
+"""Each row's period, from whichever columns of time a table has."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.periods import MONDAY, SUNDAY
+from bayesmort.data.spelling import TOTAL, margin, plain
+from bayesmort.errors import DataError
+from bayesmort.reading.labels import dates
+from bayesmort.reading.labels.dates import Stamp
+from bayesmort.reading.labels.headers import TIME_ROLES
+from bayesmort.reading.options import argument, mapping
+from bayesmort.reading.tables.table import Table, distinct
+
+_EXAMPLES = "2020-01-31, 31.01.2020, 2020-W05, 2020-01, Jan 2020, 2020-Q1 or 2020"
+_SEASON = re.compile(r"(\d{4})[-/](\d\d)")
+
+
+def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
+    """The `start` and `unit` of every row, or None for a table without time.
+
+    A label that names no real period is an error only in the rows that are `filled`.
+    """
+    columns = {role: distinct(table.frame[role]) for role in TIME_ROLES if role in table.frame}
+    if not columns:
+        return None
+    labelled = _column_of_full_labels(columns)
+    composed = labelled is None
+    if labelled:
+        codes, labels = columns[labelled]
+        found = _full_labels(table, labelled, labels, codes)
+    else:
+        labelled, codes, found = _composed(table, columns)
+    starts = np.array([stamp.start if stamp else None for stamp in found], dtype="datetime64[D]")
+    units = np.array([stamp.unit if stamp else "" for stamp in found], dtype=object)[codes]
+    if (unreadable := (units == "") & filled).any() and composed:
+        raise table.fault(unreadable, labelled, f"is not a {labelled} of a year. Correct it.")
+    if unreadable.any():
+        raise table.fault(
+            unreadable,
+            labelled,
+            f"is not a date or period between {dates.FIRST_YEAR} and {dates.LAST_YEAR}. "
+            f"Write it like {_EXAMPLES}.",
+        )
+    if (void := (units == dates.VOID) & filled).any():
+        other = "iso" if _first_weekday(table) == SUNDAY else "mmwr"
+        problem = "does not exist in its year. Correct it."
+        if not (units == "day").any():
+            problem += (
+                " A week 53 may belong to the year before, or the file may count weeks in another "
+                f"way: {argument('weeks', other)}."
+            )
+        raise table.fault(void, labelled, problem)
+    return pd.DataFrame({"start": starts[codes].astype("datetime64[ns]"), "unit": units})
+
+
+def _first_weekday(table: Table) -> int:
+    said = " ".join(plain(table.header(role)) for role in TIME_ROLES)
+    weeks = table.options.weeks or ("mmwr" if re.search(r"mmwr|\bepi", said) else "iso")
+    return SUNDAY if weeks == "mmwr" else MONDAY
+
+
+def _column_of_full_labels(columns: dict[str, tuple[np.ndarray, list[str]]]) -> str | None:
+    """The finest column whose labels name their year, unless it needs another to be complete."""
+    for role in ("date", "day", "week", "month", "quarter"):
+        labels = [label for label in columns.get(role, (None, []))[1] if label][:50]
+        if role == "date" and labels and len(columns) == 1:
+            return role
+        full = sum(bool(re.search(r"\d{4}", x) or dates.parse(x)) for x in labels)
+        only_years = all(re.fullmatch(r"\d{4}", label) for label in labels)
+        if (
+            role != "date"
+            and "year" in columns
+            and all(dates.part_of_year(x, role) for x in labels)
+        ):
+            continue
+        if full > len(labels) / 2 and not (only_years and len(columns) > 1):
+            return role
+    return None
+
+
+def _full_labels(table: Table, role: str, labels: list[str], codes: Any) -> list[Stamp | None]:
+    unit = role if role in ("week", "month", "quarter") else None
+    numbers = [int(m[1]) for x in labels if (m := re.fullmatch(r"\d{4}[-_/ .]?(\d\d)", x))]
+    seasons = [m and (int(m[1]) + 1) % 100 == int(m[2]) for m in map(_SEASON.fullmatch, labels)]
+    if len(labels) > 1 and all(seasons):
+        problem = "spans two years. Give periods that lie within a calendar year."
+        raise table.fault(np.ones(len(codes), dtype=bool), role, problem)
+    if unit is None and numbers:
+        weekly = len({number for number in numbers if 12 < number <= 53}) > 3
+        unit = "week" if weekly or table.options.frequency == "week" else None
+    if any(re.fullmatch(r"\d{5}", label) for label in labels):
+        table.note(f"The numbers in {table.header(role)!r} are read as spreadsheet dates.")
+    order, weekday = _date_order(table, role, labels, codes), _first_weekday(table)
+    return [dates.parse(label, unit, order, weekday) for label in labels]
+
+
+def _date_order(table: Table, role: str, labels: list[str], codes: np.ndarray) -> str:
+    pairs = [dates.day_and_month(label) for label in labels]
+    given = [pair for pair in pairs if pair]
+    if table.options.date_order or not given:
+        return table.options.date_order or "dmy"
+    day_first = sum(first > 12 for first, _, _ in given)
+    month_first = sum(second > 12 for _, second, _ in given)
+    if day_first or month_first:
+        return "dmy" if day_first >= month_first else "mdy"
+    doubtful = np.array([bool(pair and pair[0] != pair[1] and pair[2] != ".") for pair in pairs])
+    if doubtful.any():
+        raise table.fault(
+            doubtful[codes],
+            role,
+            "may have the day or the month first. Say which: "
+            f"{argument('date_order', 'dmy')} or {argument('date_order', 'mdy')}.",
+        )
+    return "dmy"
+
+
+def _composed(
+    table: Table, columns: dict[str, tuple[np.ndarray, list[str]]]
+) -> tuple[str, np.ndarray, list[Stamp | None]]:
+    """Periods from a column of years and, maybe, columns of weeks, months, days or quarters."""
+    year_role = "year" if "year" in columns else "date"
+    if year_role not in columns:
+        raise DataError(
+            f"{table.source}: the column {table.header(next(iter(columns)))!r} does not name the "
+            f"year. Add a column of years, or point to it with {mapping('HEADER', 'year')}."
+        )
+    year_codes, years = columns[year_role]
+    years = [re.sub(r"^(\d)[., ](\d{3})$|\*+$", r"\1\2", year) for year in years]
+    readable = [
+        year.isdecimal() and dates.FIRST_YEAR <= int(year) <= dates.LAST_YEAR for year in years
+    ]
+    wrong = [not ok and margin(year) != TOTAL for year, ok in zip(years, readable, strict=True)]
+    if any(wrong):
+        problem = f"is not a year between {dates.FIRST_YEAR} and {dates.LAST_YEAR}. Correct it."
+        raise table.fault(np.array(wrong)[year_codes], year_role, problem)
+    roles = [str(role) for role in ("week", "month", "quarter") if role in columns][:1]
+    if "day" in columns and "month" in columns:
+        roles = ["month", "day"]
+    elif "day" in columns or ("date" in columns and year_role == "year" and not roles):
+        vague = table.header("day" if "day" in columns else "date")
+        if table.options.frequency not in ("week", "month", "quarter") or "day" in columns:
+            raise DataError(
+                f"{table.source}: it is not clear what {vague!r} counts within the year. Say it "
+                f"with {mapping(vague, 'week')}, or month or quarter."
+            )
+        roles = ["date"]
+    index = pd.MultiIndex.from_arrays([year_codes, *(columns[role][0] for role in roles)])
+    codes, combinations = index.factorize()
+    weekday = _first_weekday(table)
+    found: list[Stamp | None] = []
+    for year, *parts in combinations:
+        labels = [columns[role][1][part] for role, part in zip(roles, parts, strict=True)]
+        if not readable[year]:
+            found.append(Stamp(None, TOTAL))
+        elif not roles:
+            found.append(dates.period(int(years[year]), "year", 1))
+        else:
+            unit = str(table.options.frequency) if roles == ["date"] else roles[0]
+            stamp = dates.within_year(int(years[year]), labels[0], unit, weekday)
+            if len(roles) == 2 and stamp and stamp.unit == "month":
+                stamp = dates.parse(f"{stamp.start:%Y-%m}-{labels[1]}")
+            found.append(stamp)
+    return [year_role, *roles][-1], codes, found

@@ -1,0 +1,159 @@
+"""`download`, and the cache in which each file lies beside a record of where it came from."""
+
+import datetime as dt
+import hashlib
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from bayesmort.core.atomic import atomic
+from bayesmort.errors import DataError, warn
+from bayesmort.reading.download import catalogue, queue, transfer
+from bayesmort.reading.download.catalogue import Remote
+from bayesmort.reading.files.unpacking import unpacked
+
+FRESH_FOR = dt.timedelta(days=1)
+
+
+def download(
+    source: str,
+    *,
+    country: str | None = None,
+    dataset: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    refresh: bool = False,
+    mirror: str | None = None,
+    timeout: float = 60.0,
+    progress: bool = True,
+) -> list[Path]:
+    """Fetch a publisher's files, or take them from the cache if they are less than a day old.
+
+    The cache is the user's usual one, or the folder in the variable ``BAYESMORT_CACHE``.
+
+    Parameters
+    ----------
+    source : {"eurostat", "world-mortality", "stmf", "dwd", "rki"}
+        The publisher.
+    country : str, optional
+        Narrows a request to Eurostat. The other publishers' files are narrowed on reading.
+    dataset : str, optional
+        For Eurostat a code, by default ``demo_r_mwk_ts``. For RKI ``covid-deaths`` (the
+        default), ``covid-deaths-by-age`` or ``gisd``.
+    out : path, optional
+        A folder that gets copies of the files and their records.
+    refresh : bool
+        Download even if the cached copy is fresh, and never fall back on it.
+    mirror : str, optional
+        A server that stands in for the publisher's and has the same paths.
+    timeout : float
+        Seconds of silence after which an attempt is given up.
+    progress : bool
+        Show a progress bar on a terminal.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files, ready for `read`.
+    """
+    if not timeout > 0:
+        raise DataError(f"The time-out must be a positive number of seconds, not {timeout}.")
+    folder = Path(os.environ.get("BAYESMORT_CACHE") or platformdirs.user_cache_dir("bayesmort"))
+    paths = []
+    for remote in catalogue.files(source, dataset, country):
+        path = folder.expanduser() / remote.name
+        url = _at(mirror, remote.url)
+        known = record(path)
+        known = known if known and known["url"] == url else None
+        if refresh or not known or _now() - _retrieved(known) > FRESH_FOR:
+            try:
+                _renew(path, remote, mirror, timeout, remote.name if progress else None)
+            except transfer.UnreachableError as error:
+                if refresh or not known:
+                    raise
+                warn(f"{error} Using the copy of {_retrieved(known):%Y-%m-%d}.")
+        paths.append(path if out is None else _copied(path, Path(out).expanduser()))
+    return paths
+
+
+def record(path: Path) -> dict[str, Any] | None:
+    """A file's `url`, `retrieved`, `bytes` and `sha256`, if it still is what was downloaded."""
+    try:
+        known = json.loads(_record_path(path).read_text(encoding="utf-8"))
+        intact = known["url"] and _retrieved(known) and known["sha256"] == _checksum(path)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return known if intact else None
+
+
+def _renew(
+    path: Path, remote: Remote, mirror: str | None, timeout: float, label: str | None
+) -> None:
+    url = _at(mirror, remote.url)
+    with atomic(path) as draft:
+        transfer.fetch(url, draft, timeout, label)
+        try:
+            if remote.url.startswith(catalogue.EUROSTAT):
+                queue.collect(draft, _at(mirror, catalogue.EUROSTAT), timeout, label)
+            content = unpacked(draft)
+        except DataError as error:
+            raise type(error)(str(error).replace(draft.name, f"The reply from {url}")) from None
+        _check_content(content, remote, url)
+    known = {
+        "url": url,
+        "retrieved": _now().isoformat(timespec="seconds"),
+        "bytes": path.stat().st_size,
+        "sha256": _checksum(path),
+    }
+    with atomic(_record_path(path)) as draft:
+        draft.write_text(json.dumps(known, indent=2) + "\n", encoding="utf-8")
+
+
+def _check_content(content: bytes, remote: Remote, url: str) -> None:
+    head = content[:20_000].decode(errors="replace").lstrip("\ufeff \t\r\n")
+    if reason := transfer.fault(head):
+        raise DataError(f"{url} answers: {reason}. Check the dataset and the country.")
+    if head.startswith("<"):
+        raise DataError(
+            f"{url} answers with a web page and not with data; it may ask for a login. "
+            "Download the file in a browser, and read that."
+        )
+    if remote.marker not in head:
+        raise DataError(
+            f"{url} answers with something other than the expected table, which has a column "
+            f"{remote.marker}. Look at the address in a browser."
+        )
+    if not head.partition(remote.marker)[2].partition("\n")[2].strip():
+        raise DataError(f"{url} answers with a table without rows. Try another dataset or country.")
+
+
+def _copied(path: Path, folder: Path) -> Path:
+    for file in (path, _record_path(path)):
+        with atomic(folder / file.name) as draft:
+            shutil.copyfile(file, draft)
+    return folder / path.name
+
+
+def _at(mirror: str | None, url: str) -> str:
+    return mirror.rstrip("/") + re.sub(r"^https://[^/]+", "", url) if mirror else url
+
+
+def _record_path(path: Path) -> Path:
+    return path.with_name(f"{path.name}.source.json")
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _retrieved(known: dict[str, Any]) -> dt.datetime:
+    return dt.datetime.fromisoformat(known["retrieved"]).astimezone(dt.UTC)
+
+
+def _now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC)

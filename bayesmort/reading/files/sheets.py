@@ -1,0 +1,178 @@
+"""A text file or a workbook as grids of cells, before anything is known of their meaning."""
+
+import csv
+import datetime as dt
+import io
+import re
+import unicodedata
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook
+
+from bayesmort.errors import DataError
+from bayesmort.reading.files.unpacking import check_cells, decoded
+
+# Invisible characters go, and full-width ones become their ASCII twins.
+_TYPED: dict[int, int | None] = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\xad"))
+_TYPED |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_WHOLE_NUMBER = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d")
+_SNIFFED_LINES = 200
+
+
+def text(cell: Any) -> str:
+    """A cell as tidy text: 2020.0 as 2020, a date in ISO form, nothing as the empty string."""
+    if isinstance(cell, str):
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFC", cell).translate(_TYPED)
+        if cell.startswith('="'):  # how spreadsheets are kept from stripping leading zeros
+            cell = cell[2:].removesuffix('"')
+        cell = " ".join(cell.split())
+        return text(float(cell)) if _WHOLE_NUMBER.fullmatch(cell) else cell
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, dt.date | np.datetime64):
+        return pd.Timestamp(cell).date().isoformat()
+    if isinstance(cell, pd.Period) and cell.freqstr.startswith("W"):
+        return cell.start_time.date().isoformat()
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+@dataclass
+class Sheet:
+    """One grid, loaded when first needed. Cells are text, or numbers where a workbook says so."""
+
+    file: str
+    name: str
+    load: Callable[[], np.ndarray]
+    separator: str | None = None
+    findings: list[str] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        """How messages name this sheet."""
+        return f"{self.file}, sheet {self.name}" if self.name else self.file
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """Rows × columns."""
+        return self.load()
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows as text: enough to hold any titles and the header."""
+        return [[text(cell) for cell in row] for row in self.cells[:60]]
+
+
+def load(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
+    """The sheets of a workbook, or the one of a text file."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(content, file)
+    body, finding = decoded(content, file, encoding)
+    body = body.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+    if not body.strip():
+        raise DataError(f"{file} is empty. Check the export or the download.")
+    if re.match(r"\s*<(!doctype|html|head|body|\?xml)", body, re.IGNORECASE):
+        raise DataError(
+            f"{file} is a web page or XML, not a table; perhaps a login or error page was saved. "
+            "Download the data again, as CSV."
+        )
+    if "\x00" in body or body.lstrip().startswith(("%PDF", "{", "[{")):
+        raise DataError(f"{file} is not a table. Save it as CSV, Excel, Parquet or netCDF.")
+    if declared := re.match(r'"?sep=(.)"?\n', body):
+        separator, body = declared[1], body[declared.end() - 1 :]
+    else:
+        separator = _separator(body)
+    cells = _split(body, separator, file)
+    return [Sheet(file, "", lambda: cells, separator, [finding] if finding else [])]
+
+
+def _separator(body: str) -> str:
+    """The separator that gives most lines the same number of fields, the header among them."""
+    lines = [line for line in body[:500_000].split("\n")[:_SNIFFED_LINES] if line.strip()]
+    scores = {}
+    for separator in "\t;|,":
+        try:
+            widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator))
+        except csv.Error:
+            continue
+        scores[separator] = sum(count for width, count in widths.items() if width > 1)
+    best = max(scores.values(), default=0)
+    aligned = Counter(len(line.split()) for line in lines).most_common(1)
+    if aligned and aligned[0][0] > 1 and best < aligned[0][1] / 2:
+        return " "
+    # Commas also occur in titles and numbers, so they win only by a clear margin.
+    return next((s for s, score in scores.items() if score and score >= 0.6 * best), " ")
+
+
+def _split(body: str, separator: str, file: str) -> np.ndarray:
+    if separator == " ":
+        body = re.sub(r"(?m)^ +| +$", "", body)
+    content = body.encode()
+    check_cells(content.count(separator.encode()) + content.count(b"\n"), file)
+    width = max(line.count(separator.encode()) for line in io.BytesIO(content)) + 1
+    check_cells(width * content.count(b"\n"), file)
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(separator.encode() * (width - 1) + b"\n" + content),
+            sep=separator,
+            header=None,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        raise DataError(
+            f"{file} cannot be split into columns ({str(error).strip()}). "
+            "Look for a quotation mark that is not closed."
+        ) from None
+    # The added first line fixes the width, whatever the file's own first line holds.
+    return frame.to_numpy(dtype=object)[1:]
+
+
+def _workbook(content: bytes, file: str) -> list[Sheet]:
+    damaged = f"{file} is not a readable workbook ({{}}). Save it again, without a password."
+    if content.startswith(b"PK"):
+        _check_extents(content, file)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError as error:
+        raise DataError(damaged.format(error)) from None
+
+    def grid(name: str) -> np.ndarray:
+        try:
+            sheet = book.get_sheet_by_name(name)
+        except CalamineError as error:
+            raise DataError(damaged.format(error)) from None
+        last_row, last_column = sheet.end or (0, 0)
+        check_cells((last_row + 1) * (last_column + 1), f"{file}, sheet {name}")
+        cells = np.array(sheet.to_python(skip_empty_area=False) or [[""]], dtype=object)
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+            if left == right and top < len(cells) and left < cells.shape[1]:
+                cells[top : bottom + 1, left] = cells[top, left]  # a label for several rows
+        return cells
+
+    return [Sheet(file, name, lambda name=name: grid(name)) for name in book.sheet_names]  # type: ignore[misc]
+
+
+def _check_extents(content: bytes, file: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray far cell can cost gigabytes."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for member in archive.namelist():
+            if not member.startswith("xl/worksheets/"):
+                continue
+            with archive.open(member) as stream:
+                extent = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+            if extent:
+                columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(extent[1])))
+                check_cells(columns * int(extent[2]), file)

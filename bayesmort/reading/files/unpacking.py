@@ -1,0 +1,144 @@
+"""From a file's bytes to text, within limits that are checked before memory is taken."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bayesmort.errors import DataError, listed
+from bayesmort.reading.options import argument
+
+MAX_BYTES = 2 * 1024**3
+MAX_CELLS = 50_000_000
+
+_CHUNK = 2**22
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN_LETTERS = set("äöüÄÖÜßéèêëàâáãåæçíîïìñóôòõøúûùÉÈÀÁÅÆÇÍÎÑÓØÚ°©§–—…’„“”€µ²\xa0")
+_WORDS_WITH_UMLAUTS = (
+    "ännlich",
+    "änner",
+    "ährige",
+    "März",
+    "Württ",
+    "Thür",
+    "fälle",
+    "völker",
+    "älter",
+    "länder",
+)
+
+
+def check_cells(count: float, name: str) -> None:
+    """Refuse a table or panel that would not fit into memory."""
+    if count > MAX_CELLS:
+        raise DataError(
+            f"{name} would take {count:,.0f} cells, and the limit is {MAX_CELLS:,}. Use a part "
+            "of it: fewer regions, years or strata."
+        )
+
+
+def unpacked(path: Path) -> bytes:
+    """A file's content, taken out of gzip, bzip2, xz or a zip archive of one file."""
+    try:
+        check_size(path.stat().st_size, path.name)
+        content = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        for magic, opener in _OPENERS.items():
+            if content.startswith(magic):
+                content = _inflated(opener(io.BytesIO(content)), path)
+        if content.startswith(b"PK\x03\x04"):
+            content = _from_zip(content, path)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
+        raise DataError(f"{path.name} is damaged or cut short ({e}). Get it again.") from None
+    return content
+
+
+def check_size(size: int, name: str) -> None:
+    """Refuse a file or the content of an archive that is too large."""
+    if size > MAX_BYTES:
+        raise DataError(
+            f"{name} holds more than the limit of {MAX_BYTES / 1024**3:g} GB. "
+            "Use a part of it: fewer regions, years or strata."
+        )
+
+
+def _inflated(stream: Any, path: Path) -> bytes:
+    # The size in an archive's header may be wrong, so a first pass counts and keeps nothing.
+    with stream:
+        size = 0
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            check_size(size, path.name)
+        stream.seek(0)
+        return stream.read()
+
+
+def _from_zip(content: bytes, path: Path) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()), path.name)
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if {"[Content_Types].xml", "mimetype"} & set(names):
+            return content  # a workbook
+        if len(names) != 1:
+            raise DataError(f"{path.name} holds {listed(names)}. Unpack it and name one file.")
+        return archive.read(names[0])
+
+
+def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
+    """The text of a file, and a finding if its encoding had to be assumed."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:2000]
+    if not marked and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    codec = marked or encoding or "utf-8"
+    try:
+        return _mended(content.decode(codec).replace("\ufeff", ""))
+    except LookupError:
+        raise DataError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    if not marked and not encoding:
+        text = content.decode("cp1252", errors="replace")
+        if all(letter.isascii() or letter in _WESTERN_LETTERS for letter in set(text)):
+            return text, (
+                "The file is not in UTF-8 and was read as Windows-1252. If names look wrong, "
+                f"give the encoding, such as {argument('encoding', 'cp1250')}."
+            )
+    raise DataError(
+        f"{name}, line {line}: the text is not in {codec}. Save the file as UTF-8, or give its "
+        f"encoding, such as {argument('encoding', 'cp1250')}."
+    )
+
+
+def _mended(text: str) -> tuple[str, str | None]:
+    """Undo what saving in the wrong encoding has done, as far as that can be done."""
+    if text.startswith("ï»¿") or re.search("Ã[\xa0-\xbfŸœ–„]", text):
+        with suppress(UnicodeError):
+            text = text.encode("cp1252").decode("utf-8-sig")
+            return text, "The file was encoded twice, which has been undone."
+    if "\ufffd" not in text:
+        return text, None
+    for word in _WORDS_WITH_UMLAUTS:
+        text = text.replace(re.sub("[äöü]", "\ufffd", word), word)
+    return text, "The file's accented letters are destroyed; those of known words were restored."

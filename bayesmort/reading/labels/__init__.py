@@ -1,0 +1,1 @@
+"""What one header, date, number or label means."""

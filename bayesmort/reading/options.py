@@ -1,0 +1,95 @@
+"""What the user can say about a file, and how messages name it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from bayesmort.data.periods import STEPS_PER_YEAR
+from bayesmort.data.spelling import plain
+from bayesmort.errors import DataError, unknown
+from bayesmort.reading.labels import headers
+
+_CHOICES = {
+    "frequency": tuple(STEPS_PER_YEAR),
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy"),
+    "weeks": ("iso", "mmwr"),
+    "dates": ("start", "end"),
+}
+_ADVERBS = {"daily": "day", "annual": "year"} | {f"{name}ly": name for name in STEPS_PER_YEAR}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read`. `expect` names what a column such as "value" holds."""
+
+    select: Mapping[str, list[str]] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    frequency: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    weeks: str | None = None
+    dates: str | None = None
+    encoding: str | None = None
+    redistribute: bool = False
+    expect: str = "deaths"
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise DataError(unknown(name, getattr(self, name), map(repr, choices)))
+
+    @classmethod
+    def of(cls, select: Any, columns: Any, frequency: str | None, **rest: Any) -> "Options":
+        """Check the arguments, and give each key of `select` a list of texts."""
+        for name, given in {"select": select, "columns": columns}.items():
+            if given is not None and not isinstance(given, Mapping):
+                raise DataError(f"`{name}` must be a dictionary, not {given!r}.")
+        chosen = {}
+        for key, value in (select or {}).items():
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            chosen[str(key)] = [str(item) for item in (value if several else [value])]
+            if not chosen[str(key)]:
+                raise DataError(f"The selection of {key} is empty. Name at least one value.")
+        if "frequency" in chosen:
+            frequency = ",".join(chosen.pop("frequency"))
+        if frequency is not None:
+            frequency = _ADVERBS.get(plain(str(frequency)), plain(str(frequency)))
+        names = {str(key): str(value) for key, value in (columns or {}).items()}
+        return cls({_key(key): values for key, values in chosen.items()}, names, frequency, **rest)
+
+    def with_defaults(self, **defaults: Any) -> "Options":
+        """Fill in what a publisher's format implies, unless the user has said otherwise."""
+        return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+    def with_selection(self, key: str, value: str) -> "Options":
+        """Put a selection in the words that the file uses."""
+        return replace(self, select={**self.select, key: [value]})
+
+    def without(self, *keys: str) -> "Options":
+        """Forget the selections that a reader has already applied."""
+        return replace(self, select={k: v for k, v in self.select.items() if k not in keys})
+
+
+def _key(key: str) -> str:
+    role = headers.role(key)
+    return role if role in ("age", "sex") else "region" if plain(key) == "country" else plain(key)
+
+
+def argument(name: str, value: str) -> str:
+    """Spell an argument for both Python and the command line."""
+    return f'{name}="{value}" (--{name.replace("_", "-")} {value})'
+
+
+def selection(key: str, value: str) -> str:
+    """Spell a selection for both Python and the command line."""
+    return f'select={{"{key}": "{value}"}} (--select {_quoted(f"{key}={value}")})'
+
+
+def mapping(header: str, role: str) -> str:
+    """Spell the role of a column for both Python and the command line."""
+    return f'columns={{"{header}": "{role}"}} (--column {_quoted(f"{header}={role}")})'
+
+
+def _quoted(word: str) -> str:
+    return f'"{word}"' if " " in word else word

@@ -1,0 +1,195 @@
+"""`read` and `join`: from files as they come to one panel."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from bayesmort.data import panel, resampling
+from bayesmort.data.spelling import TOTAL
+from bayesmort.errors import DataError, listed
+from bayesmort.reading import sources
+from bayesmort.reading.assembly import joining, quality
+from bayesmort.reading.assembly.cube import cube
+from bayesmort.reading.assembly.records import records
+from bayesmort.reading.labels.headers import VALUE_ROLES
+from bayesmort.reading.options import Options, mapping
+from bayesmort.reading.sources import Source
+
+Findings = list[tuple[str, bool]]
+
+
+def read(
+    source: Source,
+    *,
+    population: Source | None = None,
+    covariates: Source | Sequence[Source] | None = None,
+    select: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str] | None = None,
+    frequency: str | None = None,
+    redistribute: bool = False,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    weeks: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read deaths, a population, a covariate or a life table, in whatever layout.
+
+    Parameters
+    ----------
+    source : path, list of paths, DataFrame or Dataset
+        CSV, TSV, Excel, Parquet or netCDF, compressed or not. Publishers' formats are
+        recognised. Several paths, or a pattern such as ``"tm_*.txt"``, are read as one table.
+    population : path, DataFrame or Dataset, optional
+        Counts at reference dates or by period; see `join`.
+    covariates : path, DataFrame, Dataset or a list of them, optional
+        Variables by time, strata or both; see `join`.
+    select : dict, optional
+        What to keep, such as ``{"region": "DE", "age": ["65-74", "75+"], "time": "2015:2021"}``.
+        The value ``"total"`` gives the totals over a stratum, which then is no dimension.
+    columns : dict, optional
+        Roles for headers that are not recognised, such as ``{"Tote": "deaths"}``. A role is
+        also ``"stratum"``, ``"covariate"`` or ``"ignore"``.
+    frequency : {"day", "week", "month", "quarter", "year"}, optional
+        Chooses among the frequencies of a file, or sums shorter periods up to this one.
+    redistribute : bool
+        Spread deaths of unknown week, age, sex or region in proportion to the known ones.
+        Otherwise they are left out and reported.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open (1.234).
+    date_order : {"dmy", "mdy"}, optional
+        The order of day and month, where the file leaves it open (01/02/2020).
+    weeks : {"iso", "mmwr"}, optional
+        How weeks are numbered: from Monday (the default), or from Sunday as in the US.
+    dates : {"start", "end"}, optional
+        Whether a week's date is its first or its last day.
+    encoding : str, optional
+        The encoding of a text file that is neither in Unicode nor in Windows-1252.
+
+    Returns
+    -------
+    xarray.Dataset
+        With deaths, a validated panel over `time` and the strata. A population alone lies over
+        `date`. The attribute `findings` lists what was noticed, as JSON.
+
+    Raises
+    ------
+    DataError
+        If the source cannot be read or is ambiguous. The message names the place and the remedy.
+    """
+    options = Options.of(
+        select,
+        columns,
+        frequency,
+        redistribute=redistribute,
+        decimal=decimal,
+        date_order=date_order,
+        weeks=weeks,
+        dates=dates,
+        encoding=encoding,
+    )
+    data, findings = _read(source, options)
+    if population is not None or covariates is not None:
+        require_deaths(data)
+    elif not set(data.data_vars) & set(VALUE_ROLES) and data.attrs["format"] == "table":
+        findings.append((_no_deaths(data), False))
+    for finding, loud in findings:
+        panel.note(data, finding, loud=loud)
+    if population is None:
+        quality.inspect_population(data, data)
+    if "deaths" in data:
+        data = panel.validate(_joined(data, population, covariates, options))
+        quality.inspect_deaths(data)
+    return data
+
+
+def join(
+    data: xr.Dataset,
+    *,
+    population: Source | None = None,
+    covariates: Source | Sequence[Source] | None = None,
+) -> xr.Dataset:
+    """Add a population or covariates to a panel.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A panel from `read`. It is not changed.
+    population : path, DataFrame or Dataset, optional
+        Interpolated to the middle of each period; extrapolation is announced. Where the age
+        bands differ, both sides are summed to the finest bands that they share.
+    covariates : path, DataFrame, Dataset, DataArray or a list of them, optional
+        Variables by time, strata or both. Shorter periods are averaged, longer ones repeated.
+
+    Returns
+    -------
+    xarray.Dataset
+        The validated panel.
+    """
+    return panel.validate(_joined(panel.validate(data), population, covariates, Options()))
+
+
+def require_deaths(data: xr.Dataset) -> None:
+    """Refuse a Dataset that `read` has made of a file without deaths."""
+    if "deaths" not in data:
+        raise DataError(_no_deaths(data))
+
+
+def _no_deaths(data: xr.Dataset) -> str:
+    return (
+        f"{data.attrs['source']} has no column of deaths, only {listed(data.data_vars)}. "
+        f"If one holds deaths, name it with {mapping('HEADER', 'deaths')}."
+    )
+
+
+def _read(source: Source, options: Options) -> tuple[xr.Dataset, Findings]:
+    table = sources.load(source, options)
+    data = cube(table, records(table))
+    data.attrs = {"format": table.layout, **table.attrs, **data.attrs, "source": table.source}
+    given = data.attrs.get("frequency")
+    if "time" in data.dims and options.frequency not in (None, given):
+        data = resampling.coarsened(data, str(options.frequency))
+        split = " A week in two periods is shared out by days." if given == "week" else ""
+        table.note(f"The {given}s are summed to whole {options.frequency}s.{split}")
+    return data, table.findings
+
+
+def _joined(data: xr.Dataset, population: Any, covariates: Any, options: Options) -> xr.Dataset:
+    # What settles the spelling of one file is likely to suit the files beside it.
+    beside = Options(
+        decimal=options.decimal, date_order=options.date_order, redistribute=options.redistribute
+    )
+    if population is not None:
+        totals = {dim: [TOTAL] for dim in ("age", "sex") if dim not in data.dims}
+        wanted = replace(beside, expect="population", select=totals)
+        people = _read_beside(population, data, wanted, options)
+        quality.inspect_population(_within_years_of(people, data), data)
+        data = joining.with_population(data, people)
+    several = covariates if isinstance(covariates, list | tuple) else [covariates]
+    for source in several if covariates is not None else []:
+        variables = _read_beside(source, data, replace(beside, expect="value"), options)
+        data = joining.with_covariates(data, variables)
+    return data
+
+
+def _read_beside(source: Source, data: xr.Dataset, options: Options, main: Options) -> xr.Dataset:
+    """Read only the panel's regions if the source has them all, so that no other one matters."""
+    regions = list(data["region"].values) if "region" in data.dims else main.select.get("region")
+    try:
+        narrowed = {**options.select, "region": regions} if regions else options.select
+        other, findings = _read(source, replace(options, select=narrowed))
+    except DataError:
+        if not regions:
+            raise
+        other, findings = _read(source, options)
+    for finding, loud in findings:
+        panel.note(data, f"{other.attrs['source']}: {finding}", loud=loud)
+    return other
+
+
+def _within_years_of(people: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    first, last = data["time"].dt.year.values[[0, -1]]
+    years = slice(str(first - 1), str(last + 1))
+    return people.sel({dim: years for dim in ("time", "date") if dim in people.dims})

@@ -1,0 +1,191 @@
+"""Numbers as files spell them: decimal commas, thousands marks, flags, missing and hidden cells."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.summing import COUNTS
+from bayesmort.errors import listed
+from bayesmort.reading.files.sheets import text
+from bayesmort.reading.options import argument, mapping
+from bayesmort.reading.tables.table import Table
+
+_MISSING = re.compile(
+    r"|:.{0,6}|\.+|…|[x/*?]|n\.?/?a\.?|#n/?[av]|<na>|nan|null|none|missing|k\. ?a\.|suppressed"
+    r"|not (applicable|available)|\[[a-z]\]",
+    re.IGNORECASE,
+)
+_DASHES = ("-", "–", "—", "--")
+_BELOW = re.compile(r"(<|<=|≤) ?(\d+)")
+_FLAGGED = re.compile(r"(.*\d)(?: ([bcdefinprsuvz]{1,4})| ?[(\[]([a-z]{1,4})[)\]]| ?(\*+))")
+_GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_FORMS = {
+    point: re.compile(
+        rf"[+-]?(([1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}|\d+)(\{point}\d*)?|\{point}\d+)"
+        r"([eE][+-]?\d+)?"
+    )
+    for point, mark in (".,", ",.")
+}
+_FLAG_NAMES = {"p": "provisional", "e": "estimated", "b": "break in series"}
+
+
+@dataclass
+class _Cell:
+    """One spelling, with its value for each decimal mark under which it is a number."""
+
+    readings: dict[str, float]
+    flags: str = ""
+    below: float = np.nan
+
+
+def _cell(content: object) -> _Cell:
+    if isinstance(content, int | float | np.number):
+        return _Cell(dict.fromkeys(".,", float(content)))
+    spelled, flags = text(content), ""
+    if _MISSING.fullmatch(spelled) or spelled in _DASHES:
+        return _Cell(dict.fromkeys(".,", np.nan))
+    if below := _BELOW.fullmatch(spelled):
+        return _Cell(dict.fromkeys(".,", np.nan), below=int(below[2]) + (below[1] != "<"))
+    if flagged := _FLAGGED.fullmatch(spelled):
+        spelled, flags = flagged[1], flagged[2] or flagged[3] or "*"
+    spelled = _GROUPING.sub("", spelled).replace("−", "-")
+    readings = {
+        point: float(spelled.replace(mark, "").replace(point, "."))
+        for point, mark in (".,", ",.")
+        if _FORMS[point].fullmatch(spelled)
+    }
+    return _Cell(readings, flags)
+
+
+def is_number(content: object) -> bool:
+    """Whether a cell holds a number, as opposed to text or nothing."""
+    return any(value == value for value in _cell(content).readings.values())
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether most filled cells are numbers; keys with leading zeros are not."""
+    if pd.api.types.is_numeric_dtype(column):
+        return True
+    cells = pd.unique(column)[:1000]
+    if any(re.fullmatch(r"0\d+", text(cell)) for cell in cells):
+        return False
+    return sum(map(is_number, cells)) > sum(not _cell(cell).readings for cell in cells)
+
+
+def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
+    """The values of some columns, and `suppressed_below` if counts are given like "<4"."""
+    spelled = {}
+    values = {}
+    with_points = []
+    for name in columns:
+        column = table.frame[name]
+        if pd.api.types.is_numeric_dtype(column):
+            values[name] = column.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            codes, contents = pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
+            if (floats := _plain_integers(contents)) is not None:
+                values[name] = floats[codes]
+            elif table.options.decimal != "," and (floats := _plain_decimals(contents)) is not None:
+                values[name] = floats[codes]
+                if isinstance(contents[0], str):
+                    with_points.append(name)
+            else:
+                spelled[name] = codes, contents, [_cell(content) for content in contents]
+    evidence = {
+        name: Counter(next(iter(cell.readings)) for cell in cells if len(cell.readings) == 1)
+        for name, (_, _, cells) in spelled.items()
+    }
+    evidence |= {name: Counter(".") for name in with_points}
+    for name, (codes, contents, cells) in spelled.items():
+        point = _decimal_mark(table, name, codes, cells, evidence)
+        if (unreadable := np.array([point not in cell.readings for cell in cells])).any():
+            remedy = "" if name in COUNTS else f", or {mapping(table.header(name), 'ignore')}"
+            problem = f'is not a number with "{point}" as the decimal mark'
+            if not cells[codes[unreadable[codes].argmax()]].readings:
+                problem = "is not a number"
+            raise table.fault(
+                unreadable[codes], name, f"{problem}. Correct it or leave it empty{remedy}."
+            )
+        values[name] = np.array([cell.readings[point] for cell in cells])[codes]
+        below = np.array([cell.below for cell in cells])[codes]
+        if name in ("deaths", "cases") and not np.isnan(below).all():
+            values["suppressed_below"] = below
+        _report(table, name, np.bincount(codes), contents, cells)
+    return values
+
+
+def _plain_integers(contents: np.ndarray) -> np.ndarray | None:
+    """A short cut for columns such as populations, where no two cells are alike."""
+    try:
+        digits = "".join(contents)
+    except TypeError:
+        return None
+    if not (digits.isascii() and digits.isdigit()):
+        return None
+    return np.where(contents == "", np.nan, contents).astype(float)
+
+
+def _plain_decimals(contents: np.ndarray) -> np.ndarray | None:
+    """The same short cut for columns whose point is beyond doubt the decimal mark."""
+    if not any(re.fullmatch(r"\d+\.(\d\d?|\d{4,})", str(content)) for content in contents[:100]):
+        return None
+    try:
+        floats = np.where(contents == "", np.nan, contents).astype(float)
+    except (TypeError, ValueError):
+        return None
+    return None if np.isinf(floats).any() else floats
+
+
+def _decimal_mark(
+    table: Table, name: str, codes: np.ndarray, cells: list[_Cell], evidence: dict[str, Counter]
+) -> str:
+    if table.options.decimal:
+        return table.options.decimal
+    if evidence[name]:
+        return evidence[name].most_common(1)[0][0]
+    two_ways = [len({v for v in cell.readings.values() if v == v}) > 1 for cell in cells]
+    if not any(two_ways):
+        return "."
+    elsewhere = sum(evidence.values(), Counter())
+    readings = cells[two_ways.index(True)].readings
+    mark = min(readings, key=lambda point: readings[point])
+    if table.whole_counts and name in COUNTS:
+        return max(readings, key=lambda point: readings[point])
+    # "1.234" is no likely count of people, even where the temperatures have a decimal point.
+    if len(elsewhere) == 1 and (name not in COUNTS or mark not in elsewhere):
+        return next(iter(elsewhere))
+    if table.separator == "," and name not in COUNTS and mark == ".":
+        return "."
+    raise table.fault(
+        np.array(two_ways)[codes],
+        name,
+        f"may be {max(readings.values()):.0f} or {readings[mark]:g}. Give the decimal mark: "
+        f"{argument('decimal', '.')} or {argument('decimal', ',')}.",
+    )
+
+
+def _report(
+    table: Table, name: str, counts: np.ndarray, contents: np.ndarray, cells: list[_Cell]
+) -> None:
+    flags: Counter[str] = Counter()
+    dashes = hidden = 0
+    for count, content, cell in zip(counts, contents, cells, strict=True):
+        for letter in cell.flags:
+            flags[letter] += count
+        dashes += count * (isinstance(content, str) and content.strip() in _DASHES)
+        hidden += count * (not np.isnan(cell.below))
+    if flags:
+        tally = (f"{n:,} × {_FLAG_NAMES.get(flag, flag)}" for flag, n in flags.most_common())
+        table.note(f"Flagged values of {name} are used as they are: {listed(tally)}.")
+    if hidden:
+        table.note(f'{hidden:,} values of {name} are suppressed (like "<4") and count as missing.')
+    if dashes:
+        table.note(
+            f"{dashes:,} values of {name} are a dash and count as missing. "
+            "If the dash means none, write 0.",
+            loud=name in COUNTS,
+        )

@@ -1,0 +1,71 @@
+"""One reader per publisher. Each returns a long table, or None for a file that is not its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.errors import DataError
+from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.options import Options
+from bayesmort.reading.tables.publishers import (
+    actuarial,
+    cdc,
+    destatis,
+    dwd,
+    eurostat,
+    genesis,
+    rki,
+    rki_covariates,
+    stmf,
+    world_mortality,
+)
+from bayesmort.reading.tables.table import Table
+
+Reader = Callable[[list[Sheet], Options], Table | None]
+
+_READERS: tuple[Reader, ...] = (
+    # Workbooks that are known by their sheets' names come first: they need no sheet loaded.
+    destatis.deaths,
+    rki.covid_deaths_workbook,
+    rki.covid_cases_workbook,
+    actuarial.life_table,
+    eurostat.workbook,
+    eurostat.tsv,
+    eurostat.sdmx,
+    genesis.classic,
+    genesis.flat,
+    destatis.pyramid,
+    actuarial.dav_trends,
+    stmf.output,
+    stmf.input_file,
+    world_mortality.deaths,
+    cdc.deaths,
+    dwd.regional_averages,
+    rki.covid_csv,
+    rki.excess_report,
+    rki_covariates.gisd,
+    rki_covariates.survstat,
+    rki_covariates.vaccination,
+)
+# Formats that are still recognisable after `pandas.read_csv`.
+_FRAME_COLUMNS = {"OBS_VALUE", "time_unit", "PopCode", "CountryCode", "MMWR Week"}
+
+
+def read(book: list[Sheet], options: Options) -> Table | None:
+    """The table of the first reader that recognises the file."""
+    try:
+        return next((table for reader in _READERS if (table := reader(book, options))), None)
+    except LookupError as error:
+        raise DataError(
+            f"{book[0].file} begins like a publisher's table, but lacks one of its rows or "
+            "columns. Use the file as it was published, or save it as a plain table."
+        ) from error
+
+
+def read_frame(frame: pd.DataFrame, name: str, options: Options) -> Table | None:
+    """The same for a publisher's long table that is already in a DataFrame."""
+    if not _FRAME_COLUMNS & set(frame.columns):
+        return None
+    cells = np.vstack([frame.columns.to_numpy(dtype=object), frame.to_numpy(dtype=object)])
+    return read([Sheet(name, "", lambda: cells)], options)

@@ -1,0 +1,48 @@
+"""The US CDC's weekly counts of deaths by jurisdiction and selected causes."""
+
+import re
+
+from bayesmort.data.spelling import plain
+from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.options import Options
+from bayesmort.reading.tables.publishers.common import asks_for_nation, body, find_header, one_of
+from bayesmort.reading.tables.table import Table, distinct, mapped
+
+_KEYS = {"jurisdiction of occurrence": "region", "mmwr year": "year", "mmwr week": "week"}
+_NATION = "United States"
+
+
+def deaths(book: list[Sheet], options: Options) -> Table | None:
+    """One column per cause, then one of flags per cause in the same order."""
+    sheet = book[0]
+    top = find_header(sheet, *_KEYS, "all cause")
+    if top is None:
+        return None
+    names, rows = [plain(name) for name in sheet.head[top]], body(sheet, top)
+    flags = [i for i, name in enumerate(names) if name.startswith("flag ")]
+    causes = {
+        re.sub(r" \([A-Z]\d[^()]*\)$", "", sheet.head[top][i]): i
+        for i, name in enumerate(names)
+        if name and i not in flags and not re.search("mmwr|date$|data as of|jurisdiction", name)
+    }
+    cause = one_of(options, "cause", list(causes), "All Cause", sheet.place)
+    counts = rows[causes[cause]]
+    if len(flags) == len(causes):
+        flag = rows[flags[list(causes).index(cause)]]
+        counts = counts.mask(mapped(flag, lambda x: x.startswith("Suppressed")).astype(bool), "<10")
+    frame = rows[[names.index(key) for key in _KEYS]].set_axis(list(_KEYS.values()), axis=1)
+    options = options.without("cause").with_defaults(weeks="mmwr")
+    table = Table(frame.assign(deaths=counts), options, "CDC weekly counts", whole_counts=True)
+    if plain(cause) != "all cause":
+        table.attrs["cause"] = cause
+    places = distinct(frame["region"])[1]
+    national = mapped(frame["region"]) == _NATION
+    if asks_for_nation(options, "USA") and national.any():
+        table.frame = table.frame[national].assign(region=options.select["region"][0])
+        table.options = options.without("region")
+    elif "region" not in options.select and national.any() and len(places) > 1:
+        table.frame = table.frame[~national]
+        table.note(f"The total for the {_NATION}, which is without Puerto Rico, is left out.")
+    if "New York City" in places and "New York" in options.select.get("region", places):
+        table.note("New York is the state without New York City, which is a region of its own.")
+    return table

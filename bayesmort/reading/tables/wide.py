@@ -1,0 +1,94 @@
+"""Headers that are themselves keys: periods, ages, sexes or regions spread over columns."""
+
+import re
+from collections.abc import Callable
+
+from bayesmort.data import regions, spelling
+from bayesmort.data.spelling import TOTAL, margin, plain
+from bayesmort.reading.labels import age_labels, dates, headers
+
+Keys = dict[str, str]
+_PEOPLE = re.compile(r"^(pop(ulation)?|bevölkerung)[ _:,]+|[ _]pop(ulation)?$", re.IGNORECASE)
+_DEATHS = re.compile(r"^(deaths?|sterbefälle|gestorbene)[ _:,]+|[ _]deaths$", re.IGNORECASE)
+
+
+def keys_in_headers(names: list[str], taken: set[str]) -> dict[int, Keys]:
+    """The keys that each header stands for, given the roles that other columns have taken."""
+    cells = {i: _DEATHS.sub("", x) for i, x in enumerate(names) if x and not _PEOPLE.search(x)}
+    margins = {i: kind for i, name in cells.items() if (kind := margin(name))}
+    cells = {i: name for i, name in cells.items() if i not in margins}
+    readers: list[Callable[[str], Keys | None]] = [_sex_and_age, _region]
+    if not taken & {"date", "week", "month", "quarter"}:
+        readers.insert(0, _part_of_year(list(cells.values())) if "year" in taken else _period)
+    elif not taken & {"date", "year"}:
+        readers.insert(0, _year)
+    for read in readers:
+        found = {i: keys for i, name in cells.items() if (keys := read(name))}
+        roles = dict.fromkeys(role for keys in found.values() for role in keys)
+        if len(found) > 1 and len(found) >= len(cells) / 2 and not taken & set(roles):
+            return found | {i: dict.fromkeys(roles, kind) for i, kind in margins.items()}
+    return {}
+
+
+def population_beside(names: list[str], across: dict[int, Keys]) -> list[int]:
+    """For each column of deaths, such as deaths_85plus, that of its population: pop_85plus."""
+    people = {
+        plain(_PEOPLE.sub("", name)): i for i, name in enumerate(names) if _PEOPLE.search(name)
+    }
+    wanted = [plain(_DEATHS.sub("", names[position])) for position in across]
+    return [people[name] for name in wanted] if set(wanted) <= set(people) else []
+
+
+def with_upper_headers(names: list[str], above: list[str]) -> list[str]:
+    """Join a header of two rows, whose upper one names the sex over each group of ages."""
+    sexes = [cell for cell in above if cell and not cell.isdigit() and spelling.sex(cell)]
+    if len(sexes) < 2:
+        return names
+    joined, current = [], ""
+    for name, upper in zip(names, above, strict=True):
+        current = upper if upper in sexes else "" if upper else current
+        keep = name and (not current or headers.role(name))
+        joined.append(name if keep else f"{current} {name}" if name else upper)
+    return joined
+
+
+def _period(name: str) -> Keys | None:
+    name = re.sub(r"^[XY](?=\d{4})", "", name)  # R puts an X before names that are numbers
+    return {"date": name} if dates.parse(name) or dates.parse(name, "week") else None
+
+
+def _year(name: str) -> Keys | None:
+    return {"year": name} if re.fullmatch(r"(1[7-9]|2[01])\d\d", name) else None
+
+
+def _part_of_year(names: list[str]) -> Callable[[str], Keys | None]:
+    numbers = sorted(int(name) for name in names if name.isdecimal())
+    lengths = {4: "quarter", 12: "month", 52: "week", 53: "week"}
+    bare_unit = lengths.get(len(numbers)) if numbers == [*range(1, len(numbers) + 1)] else None
+
+    def read(name: str) -> Keys | None:
+        found = dates.part_of_year(name, bare_unit)
+        return {found[0]: str(found[1])} if found else None
+
+    return read
+
+
+def _sex_and_age(name: str) -> Keys | None:
+    if age_labels.band(name):
+        return {"age": name}
+    if not name.isdigit() and spelling.sex(name):
+        return {"sex": name}
+    for pattern in (r"(?P<sex>[^\W\d_]+)[ _,:.]*(?P<age>.+)", r"(?P<age>.+?)[ _,]+(?P<sex>\w+)"):
+        match = re.fullmatch(pattern, name)
+        if not match or match["sex"].isdigit() or not spelling.sex(match["sex"]):
+            continue
+        if age_labels.band(match["age"]) or margin(match["age"]) == TOTAL:
+            return match.groupdict()
+    return None
+
+
+def _region(name: str) -> Keys | None:
+    # Short codes in lower case, such as "no" or "pm", are more likely covariates.
+    if name.isdigit() or (len(plain(name)) < 4 and not name.isupper()):
+        return None
+    return {"region": name} if regions.country(name) or regions.german_state(name) else None
