@@ -67,7 +67,7 @@ class Model:
         for key in self.inputs:
             given = getattr(self, key)
             if isinstance(given, os.PathLike | pd.DataFrame) or self.is_path(key, given):
-                from bayesmort.io.reader import read
+                from bayesmort.reading.reader import read
 
                 object.__setattr__(self, key, read(given))
         options.check_types(self, f"Model {self.name}")
