@@ -18,7 +18,7 @@ from bayesmort.inference.problem import DISPERSION, Problem
 from bayesmort.inference.settings import Estimate, Settings
 from bayesmort.terms import selection
 from bayesmort.terms.base import Term
-from bayesmort.terms.block import Block, Sample
+from bayesmort.terms.block import Block, Sample, total_effect
 from bayesmort.terms.covariates import Measured
 from bayesmort.terms.frame import Frame
 from bayesmort.terms.priors import LogNormal, Positive, as_prior
@@ -189,7 +189,9 @@ class Regression(Model):
         offset, blocks = self.offset(frame).T, self.blocks(frame)
 
         def mean_of(sample: Sample, size: int, rng: np.random.Generator) -> np.ndarray:
-            log_mean = self._baseline(offset, sample, size) + _sum_effects(blocks, sample, rng)
+            log_mean = self._baseline(offset, sample, size) + total_effect(
+                [(block, block.path(sample, rng)) for block in blocks]
+            )
             mean = np.exp(np.minimum(log_mean, likelihood.LARGEST_LOG_MEAN))
             return np.nan_to_num(mean.swapaxes(1, 2), copy=False)
 
@@ -284,17 +286,3 @@ class Regression(Model):
         rest = super().summary().query("option not in ('terms', 'dispersion')")
         rows += [(option, "", "", value) for option, value in rest.itertuples(index=False)]
         return pd.DataFrame(rows, columns=["term", "by", "prior", "settings"])
-
-
-def _sum_effects(blocks: list[Block], sample: Sample, rng: np.random.Generator) -> np.ndarray:
-    """Add up all effects, joining those of the same groups before they are spread over cells."""
-    joined: dict[Any, tuple[Block, np.ndarray]] = {}
-    for block in blocks:
-        plain = block.loading is None and block.covariate is None
-        key = tuple(block.groups.coords) if plain else block.name
-        joined[key] = block, block.path(sample, rng) + (joined[key][1] if key in joined else 0)
-    effects = (block.spread(path) for block, path in joined.values())
-    total = next(effects)
-    for effect in effects:
-        total += effect
-    return total

@@ -18,7 +18,7 @@ from bayesmort.core.lazy import draw_chunks
 from bayesmort.errors import StorageError
 from bayesmort.inference.settings import Estimate, Settings
 
-FORMAT, VERSION = "bayesmort-fit", 1
+FORMAT, VERSION = "bayesmort-fit", 2
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DATASETS = [field.name for field in fields(Estimate) if field.default_factory is xr.Dataset]
 
@@ -95,13 +95,24 @@ def read(path: str | os.PathLike[str]) -> Stored:
                 f"{path} has format version {attributes['format_version']}, and this release reads "
                 f"up to {VERSION}. Upgrade bayesmort."
             )
-        return _restore(path, json.loads(attributes["fit"]))
+        return _restore(
+            path, _migrated(json.loads(attributes["fit"]), int(attributes["format_version"]))
+        )
     except StorageError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise StorageError(
             f"{path} is truncated or damaged ({error}). Copy it again or repeat the fit."
         ) from error
+
+
+def _migrated(record: dict[str, Any], version: int) -> dict[str, Any]:
+    """The record as the current version would have written it."""
+    if version < 2:  # Shocks had no stretches.
+        for term in record["model"].get("terms", ()):
+            if term["type"] == "shock":
+                term["whole"] = True
+    return record
 
 
 def _restore(path: Path, record: dict[str, Any]) -> Stored:

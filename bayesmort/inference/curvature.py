@@ -1,125 +1,116 @@
-"""The posterior precision of the coefficients, factorised area by area.
+"""The posterior precision of the coefficients, assembled with no design matrix."""
 
-Areas are linked only through the common coefficients, so the matrix is an arrowhead and its
-cost grows linearly with the number of areas.
-"""
-
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
-from scipy import linalg
 
+from bayesmort.inference.factor import Factor, Pattern
 from bayesmort.inference.problem import Problem, adder
-from bayesmort.terms.block import Block
+from bayesmort.terms.block import Block, Piece
 
 
 class Curvature:
-    """Assembles design' × weights × design from the panel's structure, with no design matrix."""
+    """Assembles design' × weights × design for each pair of blocks."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.pattern = problem, Pattern(problem.tiers)
         ordered = sorted(problem.blocks, key=lambda block: problem.index[block.name].min())
-        self._pairs = [_Pair(problem, *pair) for pair in combinations_with_replacement(ordered, 2)]
+        self._pairs = [
+            _Pair(problem, self.pattern, *pair)
+            for pair in combinations_with_replacement(ordered, 2)
+        ]
 
-    def factor(self, weights: np.ndarray, prior_precision: np.ndarray) -> "Factor":
+    def factor(self, weights: np.ndarray, prior_precision: np.ndarray) -> Factor:
         """Factorise the precision for the given cell weights and prior."""
-        problem = self.problem
-        split, width, common = (
-            problem.local_size,
-            problem.per_area,
-            problem.size - problem.local_size,
-        )
-        within, between = np.zeros((split, width)), np.zeros((split, common))
-        shared = np.zeros((common, common))
+        buffer = self.pattern.buffer()
         for pair in self._pairs:
-            rows, columns, values = pair.rows, pair.columns, pair.products(weights)
-            if columns.flat[0] < split:
-                within[rows, columns % width] = within[columns, rows % width] = values
-            elif rows.flat[0] < split:
-                between[rows, columns - split] = values
-            else:
-                shared[columns - split, rows - split] = values
-        within[np.arange(split), np.arange(split) % max(width, 1)] += prior_precision[:split]
-        shared[np.diag_indices(common)] += prior_precision[split:]
-        return Factor(
-            within.reshape(problem.areas, width, width),
-            between.reshape(problem.areas, width, common),
-            shared,
-        )
+            pair.write(weights, buffer)
+        buffer[self.pattern.diagonal] += prior_precision
+        return Factor(self.pattern, buffer)
+
+
+class _Mixer:
+    """Takes values by pairs of groups to pairs in which one side is a component of a mixing."""
+
+    def __init__(self, mixed: np.ndarray, other: np.ndarray, mixing: np.ndarray) -> None:
+        (labels, components), base = mixing.shape, other.max() + 1
+        kept, self._row = np.unique(mixed // labels * base + other, return_inverse=True)
+        self._label, self._mixing, self._rows = mixed % labels, mixing, len(kept)
+        self.mixed = ((kept // base * components)[:, None] + np.arange(components)).ravel()
+        self.other = np.repeat(kept % base, components)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        dense = np.zeros((self._rows, values.shape[1], len(self._mixing)))
+        dense[self._row, :, self._label] = values
+        mixed = dense.reshape(-1, len(self._mixing)) @ self._mixing
+        return mixed.reshape(*dense.shape[:2], -1).swapaxes(1, 2).reshape(-1, values.shape[1])
 
 
 class _Pair:
-    def __init__(self, problem: Problem, first: Block, second: Block) -> None:
-        self.first, self.second = first, second
-        both = first.groups.member * second.groups.size + second.groups.member
-        met, member = np.unique(both, return_inverse=True)
-        self.adder = adder(member, len(met), problem.loading(first) * problem.loading(second))
-        self.rows = problem.index[first.name][met // second.groups.size][:, :, None]
-        self.columns = problem.index[second.name][met % second.groups.size][:, None, :]
+    """The entries between two blocks: sums over the cells in which two of their groups meet."""
 
-    def products(self, weights: np.ndarray) -> np.ndarray:
-        for block in (self.first, self.second):
-            if block.covariate is not None:
-                weights = weights * block.covariate.T
-        by_period = self.adder @ weights
-        narrow, wide = sorted([self.first.basis, self.second.basis], key=np.size)
-        left = (by_period[:, None, :] * narrow.T).reshape(-1, len(wide))
-        values = (left @ wide).reshape(len(by_period), narrow.shape[1], -1)
-        return values if narrow is self.first.basis else values.swapaxes(1, 2)
-
-
-class Factor:
-    """The Cholesky factor [[local, 0], [link', common]] of an arrowhead matrix."""
-
-    def __init__(self, within: np.ndarray, between: np.ndarray, shared: np.ndarray) -> None:
-        self.local = np.linalg.cholesky(within)
-        self._local_inverse = np.array([_invert(each) for each in self.local]).reshape(within.shape)
-        self.split = within.shape[0] * within.shape[1]
-        self.link = (self._local_inverse @ between).reshape(self.split, len(shared))
-        if self.split:
-            shared -= self.link.T @ self.link
-        self.common = np.linalg.cholesky(shared)
-
-    @property
-    def pivots(self) -> np.ndarray:
-        """The factor's diagonal."""
-        return np.append(np.diagonal(self.local, axis1=1, axis2=2), np.diagonal(self.common))
-
-    def whiten(self, right: np.ndarray) -> np.ndarray:
-        """Solve L u = right, for a vector or for each column of a matrix."""
-        head = self._by_area(self._local_inverse, right[: self.split])
-        rest = right[self.split :] - self.link.T @ head
-        return np.concatenate([head, self._common_solve(rest, "N")])
-
-    def colour(self, white: np.ndarray) -> np.ndarray:
-        """Solve L' x = white, which gives standard normal columns the posterior's covariance."""
-        tail = self._common_solve(white[self.split :], "T")
-        rest = white[: self.split] - self.link @ tail
-        return np.concatenate([self._by_area(self._local_inverse.swapaxes(1, 2), rest), tail])
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        """Multiply by the covariance."""
-        return self.colour(self.whiten(right))
-
-    def variances(self) -> np.ndarray:
-        """The diagonal of the covariance."""
-        inverse = _invert(self.common)
-        reach = self._by_area(self._local_inverse.swapaxes(1, 2), self.link)
-        if reach.size:
-            reach = linalg.blas.dtrmm(1.0, inverse, reach.T, lower=1, overwrite_b=1).T
-        local = (self._local_inverse**2).sum(axis=1).ravel() + np.einsum("ij,ij->i", reach, reach)
-        return np.append(local, np.einsum("ij,ij->j", inverse, inverse))
-
-    def _by_area(self, matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
-        if not values.size:
-            return values
-        return (matrices @ values.reshape(*matrices.shape[:2], -1)).reshape(values.shape)
-
-    def _common_solve(self, right: np.ndarray, transpose: str) -> np.ndarray:
-        return linalg.solve_triangular(
-            self.common, right, transpose, lower=True, check_finite=False
+    def __init__(self, problem: Problem, pattern: Pattern, first: Block, second: Block) -> None:
+        base = second.groups.member.max() + 1
+        met, member = np.unique(
+            first.groups.member * base + second.groups.member, return_inverse=True
         )
+        self._adder = adder(member, len(met), problem.loading(first) * problem.loading(second))
+        ours, theirs = divmod(met, base)
+        self._mixers: list[_Mixer] = []
+        if first.groups.mixing is not None:
+            self._mixers.append(_Mixer(ours, theirs, first.groups.mixing))
+            ours, theirs = self._mixers[-1].mixed, self._mixers[-1].other
+        if second.groups.mixing is not None:
+            self._mixers.append(_Mixer(theirs, ours, second.groups.mixing))
+            theirs, ours = self._mixers[-1].mixed, self._mixers[-1].other
+        self._parts = []
+        pieces = (
+            combinations_with_replacement(first.pieces, 2)
+            if first is second
+            else product(first.pieces, second.pieces)
+        )
+        for one, other in pieces:
+            start = max(one.periods.start, other.periods.start)
+            periods = slice(start, min(one.periods.stop, other.periods.stop))
+            if periods.stop > start:
+                rows = problem.index[first.name][:, one.columns][ours]
+                columns = pattern.columns(
+                    rows[:, :1], problem.index[second.name][:, other.columns][theirs]
+                )
+                places = pattern.row_starts[rows][:, :, None], columns[:, None, :]
+                self._parts.append((one, other, periods, places))
+
+    def write(self, weights: np.ndarray, buffer: np.ndarray) -> None:
+        by_period, covariates = weights, None
+        for one, other, periods, (rows, columns) in self._parts:
+            # The stretches of a shock share their covariate, and so these sums.
+            if covariates != (id(one.covariate), id(other.covariate)):
+                covariates, by_period = (id(one.covariate), id(other.covariate)), weights
+                for piece in (one, other):
+                    if piece.covariate is not None:
+                        by_period = by_period * piece.covariate
+                by_period = self._adder @ by_period
+            buffer[rows + columns] = self._products(
+                by_period[:, periods], _on(one, periods), _on(other, periods)
+            )
+
+    def _products(self, by_period: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        shape = first.shape[1], second.shape[1]
+        # Mixing is linear, so it is done on whichever is shorter: periods or pairs of columns.
+        early = len(first) < shape[0] * shape[1]
+        for mix in self._mixers if early else ():
+            by_period = mix(by_period)
+        if len(by_period) > max(shape):
+            values = by_period @ (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+        elif shape[0] <= shape[1]:
+            values = (by_period[:, None, :] * first.T).reshape(-1, len(first)) @ second
+        else:
+            values = first.T @ (by_period[:, :, None] * second)
+        values = values.reshape(len(by_period), -1)
+        for mix in () if early else self._mixers:
+            values = mix(values)
+        return values.reshape(-1, *shape)
 
 
-def _invert(lower: np.ndarray) -> np.ndarray:
-    return linalg.lapack.dtrtri(lower, lower=1)[0] if lower.size else lower
+def _on(piece: Piece, periods: slice) -> np.ndarray:
+    return piece.basis[periods.start - piece.periods.start : periods.stop - piece.periods.start]

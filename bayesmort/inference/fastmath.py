@@ -1,17 +1,36 @@
-"""exp, log and log-gamma as plain arithmetic, which the compiler turns into vector instructions."""
+"""exp, log and log-gamma as plain arithmetic, which the compiler turns into vector instructions.
+
+Numba calls the C library for one value at a time; docs/performance.md has the gain. That library
+takes over wherever `series_are_exact` fails.
+"""
 
 import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numba import njit
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def compile_(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # no folder is writable, so each process compiles anew
+            return njit(**options)(function)
+
+    return compile_
+
+
 # Sums may be reordered, but infinities and NaN must survive to mark a failed step.
 _REORDERED = {"reassoc", "contract", "arcp"}
-compiled = njit(**_OPTIONS, fastmath=_REORDERED)
+compiled = _compiler(fastmath=_REORDERED)
 # For functions that only compiled code calls: the bridge to Python is slow to compile.
-inner = njit(**_OPTIONS, fastmath=_REORDERED, no_cpython_wrapper=True)
-_exact = njit(**_OPTIONS, fastmath={"contract"})
+inner = _compiler(fastmath=_REORDERED, no_cpython_wrapper=True)
+_exact = _compiler(fastmath={"contract"})
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
@@ -21,38 +40,48 @@ STIRLING_FROM = 12.0
 
 
 @_exact
-def exp_into(values: np.ndarray, out: np.ndarray) -> None:
+def exp_into(values: np.ndarray, out: np.ndarray, series: bool) -> None:
     """The exponential of values clipped to ±300."""
+    if not series:
+        for i in range(len(values)):
+            out[i] = math.exp(300.0 if values[i] > 300.0 else values[i])
+        return
     for i in range(len(values)):
         value = values[i]
         value = 300.0 if value > 300.0 else value
         value = -300.0 if value < -300.0 else value
         twos = np.rint(value * 1.4426950408889634)
         rest = value - twos * _LN2_HIGH - twos * _LN2_LOW
-        series = 0.0
+        total = 0.0
         for coefficient in _EXP_SERIES:
-            series = series * rest + coefficient
+            total = total * rest + coefficient
         # Adding 2^52 puts the integer into the low bits without a conversion.
         bits = np.float64(twos + 4503599627371519.0).view(np.int64) << 52
-        out[i] = series * np.int64(bits).view(np.float64)
+        out[i] = total * np.int64(bits).view(np.float64)
 
 
 @_exact
-def log_into(values: np.ndarray, out: np.ndarray) -> None:
+def log_into(values: np.ndarray, out: np.ndarray, series: bool) -> None:
     """The logarithm of positive, finite values."""
+    if not series:
+        for i in range(len(values)):
+            out[i] = math.log(values[i])
+        return
     for i in range(len(values)):
         bits = np.float64(values[i]).view(np.int64)
         twos = (bits - _SQRT_HALF_BITS) >> 52
         fraction = np.int64(bits - (twos << 52)).view(np.float64)
         ratio = (fraction - 1.0) / (fraction + 1.0)
-        series = 0.0
+        total = 0.0
         for coefficient in _ATANH_SERIES:
-            series = series * (ratio * ratio) + coefficient
-        out[i] = np.int32(twos) * 0.6931471805599453 + ratio * series
+            total = total * (ratio * ratio) + coefficient
+        out[i] = np.int32(twos) * 0.6931471805599453 + ratio * total
 
 
 @compiled
-def log_gamma_sums(counts: np.ndarray, times: np.ndarray, phi: float) -> tuple[float, float]:
+def log_gamma_sums(
+    counts: np.ndarray, times: np.ndarray, phi: float, series: bool
+) -> tuple[float, float]:
     """The sums of `times` × log-gamma and × digamma at `counts` + phi; counts are sorted."""
     size = len(counts)
     shifted, logs = np.empty(size), np.empty(size)
@@ -66,7 +95,7 @@ def log_gamma_sums(counts: np.ndarray, times: np.ndarray, phi: float) -> tuple[f
             value -= times[i] * math.log(shifted[i])
             slope -= times[i] / shifted[i]
             shifted[i] += 1.0
-    log_into(shifted, logs)
+    log_into(shifted, logs, series)
     for i in range(size):
         z = shifted[i]
         r = 1.0 / z
@@ -76,3 +105,13 @@ def log_gamma_sums(counts: np.ndarray, times: np.ndarray, phi: float) -> tuple[f
         tail = s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
         slope += times[i] * (logs[i] - r / 2 - tail)
     return value, slope
+
+
+@cache
+def series_are_exact() -> bool:
+    """Whether this machine's compiled series agree with NumPy to rounding."""
+    values = np.linspace(-290, 290, 1000)
+    powers, logs = np.empty((2, len(values)))
+    exp_into(values, powers, True)
+    log_into(np.exp(values), logs, True)
+    return np.allclose(powers, np.exp(values), 1e-14, 0) and np.allclose(logs, values, 1e-14, 0)

@@ -1,8 +1,11 @@
 """The compiled log-density and its gradient.
 
-Models reach this code as arrays, so it is compiled once per installation and then serves every
-model, data set and process. Loops are written out because they compile several times faster
-than array expressions.
+Models reach this code as arrays (see `target`), so it is compiled once per installation and then
+serves every model, data set and process. Loops are written out because they compile several times
+faster than array expressions.
+
+The way forward is position → theta and coefficients x → log mean → log-density. The gradient
+takes the same steps backward, and `by_y` always names the slope of the log-density in y.
 """
 
 import math
@@ -13,14 +16,40 @@ import numpy as np
 from bayesmort.inference.fastmath import compiled, exp_into, inner, log_gamma_sums, log_into
 
 
-class Design(NamedTuple):
-    """All blocks, stacked. A row of `layout` is groups, columns, first basis, place, covariate."""
+class Sparse(NamedTuple):
+    """A matrix by rows: row j has `weights` in `columns` from `starts[j]` to `starts[j + 1]`."""
 
-    layout: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+
+
+class Pieces(NamedTuple):
+    """Products of values (groups × columns) and a basis (columns × periods), one entry each."""
+
+    groups: np.ndarray
+    columns: np.ndarray
+    periods: np.ndarray
+    first_value: np.ndarray
+    first_basis: np.ndarray
+    first_path: np.ndarray
+    first_period: np.ndarray
+
+
+class Design(NamedTuple):
+    """From x to the log mean, in three steps.
+
+    values = `mixing` x. Each of the `pieces` adds to some paths over time. Each layer l then adds
+    `loading[l, s] * covariates[covariate_of[l], s] * paths[path_of[l, s]]` to stratum s.
+    """
+
+    mixing: Sparse
+    pieces: Pieces
     bases: np.ndarray
-    places: np.ndarray
-    member: np.ndarray
+    paths: int
+    path_of: np.ndarray
     loading: np.ndarray
+    covariate_of: np.ndarray  # -1 for none
     covariates: np.ndarray
 
 
@@ -32,14 +61,14 @@ class Counts(NamedTuple):
     offset: np.ndarray
     distinct: np.ndarray
     times: np.ndarray
+    overdispersed: bool
+    series: bool  # whether exp and log are those of `fastmath`
 
 
 class Chain(NamedTuple):
     """The map of `transport`, and each coefficient's prior."""
 
-    starts: np.ndarray
-    later: np.ndarray
-    weights: np.ndarray
+    links: Sparse
     centre: np.ndarray
     pivot: np.ndarray
     data_precision: np.ndarray
@@ -51,205 +80,274 @@ class Chain(NamedTuple):
     log_dispersion: float
 
 
+class State(NamedTuple):
+    """What the chain gives for each coefficient; `mean` and `precision` are conditional ones."""
+
+    x: np.ndarray
+    prior: np.ndarray
+    precision: np.ndarray
+    mean: np.ndarray
+    rho: np.ndarray
+    gain: float
+
+
+class Hyper(NamedTuple):
+    """theta = `start` + `root` position, and its prior, as in `Problem.hyperprior_terms`."""
+
+    start: np.ndarray
+    root: np.ndarray
+    centre: np.ndarray
+    precision: np.ndarray
+    slope: np.ndarray
+    weight: np.ndarray
+    power: np.ndarray
+
+
 @inner
 def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
     """Add all blocks' effects to the flat log mean."""
-    layout, bases, places, member, loading, covariates = design
-    strata, periods = member.shape[1], bases.shape[1]
-    paths = np.empty((strata, periods))
-    for b in range(len(layout)):
-        groups, columns, basis, first = layout[b, 0], layout[b, 1], layout[b, 2], layout[b, 3]
-        for g in range(groups):
-            for t in range(periods):
-                paths[g, t] = 0.0
-        for k in range(columns):
-            for g in range(groups):
-                value = x[places[first + g * columns + k]]
+    mixing, pieces = design.mixing, design.pieces
+    _, strata, periods = design.covariates.shape
+    values, paths = np.zeros(len(mixing.starts) - 1), np.zeros((design.paths, periods))
+    for j in range(len(values)):
+        for link in range(mixing.starts[j], mixing.starts[j + 1]):
+            values[j] += mixing.weights[link] * x[mixing.columns[link]]
+    for p in range(len(pieces.groups)):
+        columns, length = pieces.columns[p], pieces.periods[p]
+        for g in range(pieces.groups[p]):
+            path = paths[pieces.first_path[p] + g, pieces.first_period[p] :]
+            own = values[pieces.first_value[p] + g * columns :]
+            # Four columns at a time read and write the path a quarter as often.
+            for k in range(0, columns - 3, 4):
+                a = design.bases[pieces.first_basis[p] + k * length :]
+                b, c, d = a[length:], a[2 * length :], a[3 * length :]
+                wa, wb, wc, wd = own[k], own[k + 1], own[k + 2], own[k + 3]
+                for t in range(length):
+                    path[t] += wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]
+            for k in range(columns - columns % 4, columns):
+                a, wa = design.bases[pieces.first_basis[p] + k * length :], own[k]
+                for t in range(length):
+                    path[t] += wa * a[t]
+    for s in range(strata):
+        cells = log_mean[s * periods :]
+        for layer in range(len(design.path_of)):
+            path, weight = paths[design.path_of[layer, s]], design.loading[layer, s]
+            if design.covariate_of[layer] >= 0:
+                covariate = design.covariates[design.covariate_of[layer], s]
                 for t in range(periods):
-                    paths[g, t] += value * bases[basis + k, t]
-        for s in range(strata):
-            g, weight, covariate = member[b, s], loading[b, s], layout[b, 4]
-            cells = log_mean[s * periods :]
-            if covariate >= 0:
-                for t in range(periods):
-                    cells[t] += weight * paths[g, t] * covariates[covariate, s, t]
+                    cells[t] += weight * path[t] * covariate[t]
             elif weight != 0.0:
                 for t in range(periods):
-                    cells[t] += weight * paths[g, t]
+                    cells[t] += weight * path[t]
 
 
 @inner
-def project(design: Design, scores: np.ndarray, slope: np.ndarray) -> None:
-    """The transpose of `add_effects`, written into `slope`."""
-    layout, bases, places, member, loading, covariates = design
-    strata, periods = member.shape[1], bases.shape[1]
-    sums = np.empty((strata, periods))
-    for b in range(len(layout)):
-        groups, columns, basis, first = layout[b, 0], layout[b, 1], layout[b, 2], layout[b, 3]
-        for g in range(groups):
-            for t in range(periods):
-                sums[g, t] = 0.0
-        for s in range(strata):
-            g, weight, covariate = member[b, s], loading[b, s], layout[b, 4]
-            cells = scores[s * periods :]
-            if covariate >= 0:
+def project(design: Design, by_log_mean: np.ndarray, by_x: np.ndarray) -> None:
+    """The adjoint of `add_effects`, which is linear: by_x += design' by_log_mean."""
+    mixing, pieces = design.mixing, design.pieces
+    _, strata, periods = design.covariates.shape
+    by_values, by_paths = np.empty(len(mixing.starts) - 1), np.zeros((design.paths, periods))
+    # by_paths[path_of[l, s]] = sum over l and s of loading × covariate × by_log_mean[s]
+    for s in range(strata):
+        cells = by_log_mean[s * periods :]
+        for layer in range(len(design.path_of)):
+            path, weight = by_paths[design.path_of[layer, s]], design.loading[layer, s]
+            if design.covariate_of[layer] >= 0:
+                covariate = design.covariates[design.covariate_of[layer], s]
                 for t in range(periods):
-                    sums[g, t] += weight * cells[t] * covariates[covariate, s, t]
+                    path[t] += weight * cells[t] * covariate[t]
             elif weight != 0.0:
                 for t in range(periods):
-                    sums[g, t] += weight * cells[t]
-        for k in range(columns):
-            for g in range(groups):
-                total = 0.0
-                for t in range(periods):
-                    total += sums[g, t] * bases[basis + k, t]
-                slope[places[first + g * columns + k]] = total
+                    path[t] += weight * cells[t]
+    # by_values = by_paths basis'
+    for p in range(len(pieces.groups)):
+        columns, length = pieces.columns[p], pieces.periods[p]
+        for g in range(pieces.groups[p]):
+            path = by_paths[pieces.first_path[p] + g, pieces.first_period[p] :]
+            own = by_values[pieces.first_value[p] + g * columns :]
+            for k in range(0, columns - 3, 4):
+                a = design.bases[pieces.first_basis[p] + k * length :]
+                b, c, d = a[length:], a[2 * length :], a[3 * length :]
+                wa = wb = wc = wd = 0.0
+                for t in range(length):
+                    wa += path[t] * a[t]
+                    wb += path[t] * b[t]
+                    wc += path[t] * c[t]
+                    wd += path[t] * d[t]
+                own[k], own[k + 1], own[k + 2], own[k + 3] = wa, wb, wc, wd
+            for k in range(columns - columns % 4, columns):
+                a, wa = design.bases[pieces.first_basis[p] + k * length :], 0.0
+                for t in range(length):
+                    wa += path[t] * a[t]
+                own[k] = wa
+    # by_x += mixing' by_values
+    for j in range(len(by_values)):
+        for link in range(mixing.starts[j], mixing.starts[j + 1]):
+            by_x[mixing.columns[link]] += mixing.weights[link] * by_values[j]
 
 
 @inner
 def count_terms(counts: Counts, log_mean: np.ndarray, phi: float) -> tuple[float, float]:
-    """The log-likelihood and its slope in log phi. Replaces `log_mean` by the slopes in it."""
-    deaths, counted, _, distinct, times = counts
-    size = len(deaths)
-    mean, logs = np.empty(size), np.empty(size)
-    exp_into(log_mean, mean)
-    value = slope = 0.0
-    if phi == np.inf:
+    """The log-likelihood and its slope in log phi. Replaces `log_mean` by the slopes in it.
+
+    With y deaths, mean m and q = 1 + m / phi, a cell has, up to a constant,
+        value       = y log(m / phi) - (y + phi) log q + lgamma(y + phi) - lgamma(phi)
+        by_log_mean = (y + phi) / q - phi
+        by_log_phi  = phi (digamma(y + phi) - digamma(phi) - log q) - by_log_mean
+    and for Poisson counts value = y log m - m and by_log_mean = y - m.
+    """
+    deaths, counted, size = counts.deaths, counts.counted, len(counts.deaths)
+    mean = np.empty(size)
+    exp_into(log_mean, mean, counts.series)
+    value = by_log_phi = 0.0
+    if not counts.overdispersed:
         for i in range(size):
             value += counted[i] * (deaths[i] * log_mean[i] - mean[i])
             log_mean[i] = counted[i] * (deaths[i] - mean[i])
-        return value, slope
+        return value, by_log_phi
+    q, log_q, log_phi = mean, np.empty(size), math.log(phi)
     for i in range(size):
-        mean[i] = 1.0 + mean[i] / phi
-    log_into(mean, logs)
-    log_phi = math.log(phi)
+        q[i] = 1.0 + q[i] / phi
+    log_into(q, log_q, counts.series)
     for i in range(size):
-        score = counted[i] * ((deaths[i] + phi) / mean[i] - phi)
-        value += counted[i] * (deaths[i] * (log_mean[i] - log_phi) - (deaths[i] + phi) * logs[i])
-        slope -= counted[i] * phi * logs[i] + score
-        log_mean[i] = score
-    gammas, digammas = log_gamma_sums(distinct, times, phi)
-    return value + gammas, slope + phi * digammas
-
-
-@inner
-def information_gain(chain: Chain, theta: np.ndarray) -> float:
-    """`transport.information_gain`."""
-    if chain.noise_share == 0.0:
-        return 1.0
-    return 1 / (1 + chain.noise_share * (math.exp(chain.log_dispersion - theta[-1]) - 1))
+        by_log_mean = counted[i] * ((deaths[i] + phi) / q[i] - phi)
+        value += counted[i] * (deaths[i] * (log_mean[i] - log_phi) - (deaths[i] + phi) * log_q[i])
+        by_log_phi -= counted[i] * phi * log_q[i] + by_log_mean
+        log_mean[i] = by_log_mean
+    gammas, digammas = log_gamma_sums(counts.distinct, counts.times, phi, counts.series)
+    return value + gammas, by_log_phi + phi * digammas
 
 
 @compiled
-def run_chain(chain: Chain, white: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """Rows of coefficients, prior precisions, conditional precisions and conditional means."""
-    size = len(chain.centre)
-    scale, rho = np.empty(len(theta) + 1), np.empty(len(theta) + 1)
-    scale[-1], rho[-1] = 1.0, 0.0
+def run_chain(chain: Chain, white: np.ndarray, theta: np.ndarray) -> State:
+    """The coefficients, from the last to the first.
+
+    prior     = fixed_precision / sd² × (1 + rho² - rho spectrum) / (1 - rho²)
+    precision = gain × data_precision + prior
+    mean      = gain × pivot / precision × (centre - links (x - centre))
+    x         = mean + white / sqrt(precision)
+    """
+    size, links = len(chain.centre), chain.links
+    scale, rhos = np.empty(len(theta) + 1), np.empty(len(theta) + 1)
+    scale[-1], rhos[-1] = 1.0, 0.0
     for h in range(len(theta)):
-        scale[h], rho[h] = math.exp(-2 * theta[h]), 1 / (1 + math.exp(-theta[h]))
-    state, departure = np.empty((5, size)), np.empty(size)
-    gain = information_gain(chain, theta)
+        scale[h], rhos[h] = math.exp(-2 * theta[h]), 1 / (1 + math.exp(-theta[h]))
+    gain = 1.0
+    if chain.noise_share != 0.0:
+        gain /= 1 + chain.noise_share * (math.exp(chain.log_dispersion - theta[-1]) - 1)
+    rows = np.empty((6, size))
+    x, prior, precision, mean, rho, departure = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    for j in range(size):
+        rho[j] = rhos[chain.persistence_of[j]]
+        prior[j] = chain.fixed_precision[j] * scale[chain.sd_of[j]]
+    for j in range(size):
+        prior[j] *= (1 + rho[j] * (rho[j] - chain.spectrum[j])) / (1 - rho[j] * rho[j])
+        precision[j] = gain * chain.data_precision[j] + prior[j]
+    for j in range(size):
+        mean[j] = gain * chain.pivot[j] / precision[j]
+        x[j] = white[j] / math.sqrt(precision[j])
     for j in range(size - 1, -1, -1):
-        r = rho[chain.persistence_of[j]]
-        prior = chain.fixed_precision[j] * scale[chain.sd_of[j]]
-        prior *= (1 + r * (r - chain.spectrum[j])) / (1 - r * r)
-        precision = gain * chain.data_precision[j] + prior
-        mean = chain.centre[j]
-        for link in range(chain.starts[j], chain.starts[j + 1]):
-            mean -= chain.weights[link] * departure[chain.later[link]]
-        mean *= gain * chain.pivot[j] / precision
-        x = mean + white[j] / math.sqrt(precision)
-        departure[j] = x - chain.centre[j]
-        state[0, j], state[1, j], state[2, j], state[3, j], state[4, j] = (
-            x,
-            prior,
-            precision,
-            mean,
-            r,
-        )
-    return state
+        aim = chain.centre[j]
+        for link in range(links.starts[j], links.starts[j + 1]):
+            aim -= links.weights[link] * departure[links.columns[link]]
+        mean[j] *= aim
+        x[j] += mean[j]
+        departure[j] = x[j] - chain.centre[j]
+    return State(x, prior, precision, mean, rho, gain)
 
 
 @inner
 def pull_back(
     chain: Chain,
     white: np.ndarray,
-    gain: float,
-    state: np.ndarray,
+    state: State,
     slope: np.ndarray,
     by_theta: np.ndarray,
+    series: bool,
 ) -> float:
-    """Add the coefficients' prior and the Jacobian, and turn `slope` into the slope in `white`."""
-    size = len(chain.centre)
-    ratio, logs = np.empty(size), np.empty(size)
+    """The adjoint of `run_chain`: turns `slope` from by_x into by_white, and adds to `by_theta`.
+
+    It also adds, and returns, the coefficients' log prior and the map's log Jacobian, which
+    together are the sum of (log(prior / precision) - prior x²) / 2.
+    """
+    size, links, gain = len(chain.centre), chain.links, state.gain
+    share, log_share = np.empty(size), np.empty(size)
     for j in range(size):
-        ratio[j] = state[1, j] / state[2, j]
-    log_into(ratio, logs)
+        share[j] = state.prior[j] / state.precision[j]
+    log_into(share, log_share, series)
     value = by_log_gain = 0.0
     for j in range(size):
-        x, prior, precision, mean, r = (
-            state[0, j],
-            state[1, j],
-            state[2, j],
-            state[3, j],
-            state[4, j],
-        )
-        value += (logs[j] - prior * x * x) / 2
-        by_x, sd = slope[j] - prior * x, 1 / math.sqrt(precision)
-        by_mean = by_x * gain * chain.pivot[j] / precision
-        for link in range(chain.starts[j], chain.starts[j + 1]):
-            slope[chain.later[link]] -= chain.weights[link] * by_mean
+        x, prior, mean, rho = state.x[j], state.prior[j], state.mean[j], state.rho[j]
+        sd = 1 / math.sqrt(state.precision[j])
+        value += (log_share[j] - prior * x * x) / 2
+        by_x = slope[j] - prior * x
+        # d mean / d x[later] = -gain × pivot / precision × link
+        by_aim = by_x * gain * chain.pivot[j] * sd * sd
+        for link in range(links.starts[j], links.starts[j + 1]):
+            slope[links.columns[link]] -= links.weights[link] * by_aim
+        # d x / d white = sd
         slope[j] = by_x * sd
+        # d x / d log precision = -mean - white × sd / 2, and the Jacobian adds -1/2
         by_log_precision = -by_x * mean - (by_x * white[j] * sd + 1) / 2
-        by_log_gain += by_x * mean + (1 - ratio[j]) * by_log_precision
-        by_log_prior = (1 - prior * x * x) / 2 + ratio[j] * by_log_precision
+        # The prior has the `share` of the precision and the gain the rest; mean ∝ gain.
+        by_log_gain += by_x * mean + (1 - share[j]) * by_log_precision
+        by_log_prior = (1 - prior * x * x) / 2 + share[j] * by_log_precision
+        # d log prior / d log sd = -2
         by_theta[chain.sd_of[j]] -= 2 * by_log_prior
-        by_rho = (2 * r - chain.spectrum[j]) / (1 + r * (r - chain.spectrum[j])) + 2 * r / (
-            1 - r * r
+        # d log prior / d rho = top + 2 rho / (1 - rho²), and d rho / d logit rho = rho (1 - rho)
+        top = (2 * rho - chain.spectrum[j]) / (1 + rho * (rho - chain.spectrum[j]))
+        by_theta[chain.persistence_of[j]] += (
+            by_log_prior * rho * ((1 - rho) * top + 2 * rho / (1 + rho))
         )
-        by_theta[chain.persistence_of[j]] += by_log_prior * by_rho * r * (1 - r)
+    # d log gain / d log phi = 1 - gain (1 - noise_share); phi is the last of theta.
     by_theta[max(len(by_theta) - 2, 0)] += by_log_gain * (1 - gain * (1 - chain.noise_share))
+    return value
+
+
+@inner
+def hyperprior_terms(hyper: Hyper, theta: np.ndarray, by_theta: np.ndarray) -> float:
+    """theta's log prior, with its slope written into `by_theta`. With gap = theta - centre,
+
+    value    = sum(slope theta - weight exp(power theta)) - gap' precision gap / 2
+    by_theta = slope - power weight exp(power theta) - precision gap
+    """
+    value = 0.0
+    for h in range(len(theta)):
+        pull, tail = 0.0, hyper.weight[h] * math.exp(hyper.power[h] * theta[h])
+        for k in range(len(theta)):
+            pull += hyper.precision[h, k] * (theta[k] - hyper.centre[k])
+        value += hyper.slope[h] * theta[h] - tail - pull * (theta[h] - hyper.centre[h]) / 2
+        by_theta[h] = hyper.slope[h] - hyper.power[h] * tail - pull
+        if not abs(theta[h]) < 30.0:
+            value = -np.inf
     return value
 
 
 @compiled
 def log_density(
-    position: np.ndarray,
-    design: Design,
-    counts: Counts,
-    chain: Chain,
-    theta_centre: np.ndarray,
-    theta_root: np.ndarray,
-    shapes: np.ndarray,
-    overdispersed: bool,
+    position: np.ndarray, design: Design, counts: Counts, chain: Chain, hyper: Hyper
 ) -> tuple[float, np.ndarray]:
     """The log posterior and its gradient in the sampler's coordinates, up to a constant."""
-    size, extra = len(chain.centre), len(theta_centre)
-    theta, by_theta = np.empty(extra), np.empty(extra + 1)
-    value = by_theta[extra] = 0.0
+    size, extra = len(chain.centre), len(hyper.start)
+    # The last entry of by_theta collects the slopes of coefficients that have no such parameter.
+    theta, by_theta = np.zeros(extra), np.zeros(extra + 1)
     for h in range(extra):
-        theta[h] = theta_centre[h]
+        theta[h] = hyper.start[h]
         for k in range(extra):
-            theta[h] += theta_root[h, k] * position[size + k]
-        gap, tail = theta[h] - shapes[h, 0], shapes[h, 3] * math.exp(shapes[h, 4] * theta[h])
-        value += shapes[h, 2] * theta[h] - tail - shapes[h, 1] * gap * gap / 2
-        by_theta[h] = shapes[h, 2] - shapes[h, 4] * tail - shapes[h, 1] * gap
-        if not abs(theta[h]) < 30.0:
-            value = -np.inf
-    gradient, log_mean = np.empty(size + extra), np.empty(len(counts.offset))
+            theta[h] += hyper.root[h, k] * position[size + k]
+    value = hyperprior_terms(hyper, theta, by_theta)
+    gradient, log_mean = np.zeros(size + extra), np.empty(len(counts.offset))
     for i in range(len(log_mean)):
         log_mean[i] = counts.offset[i]
     state = run_chain(chain, position, theta)
-    add_effects(design, state[0], log_mean)
-    fit, by_phi = count_terms(counts, log_mean, math.exp(theta[-1]) if overdispersed else np.inf)
-    by_theta[extra - 1] += by_phi
+    add_effects(design, state.x, log_mean)
+    phi = math.exp(theta[-1]) if counts.overdispersed else np.inf
+    fit, by_log_phi = count_terms(counts, log_mean, phi)
+    by_theta[extra - 1] += by_log_phi
     project(design, log_mean, gradient)
-    value += fit + pull_back(
-        chain, position, information_gain(chain, theta), state, gradient, by_theta
-    )
+    value += fit + pull_back(chain, position, state, gradient, by_theta, counts.series)
+    # by_position = root' by_theta
     for k in range(extra):
-        gradient[size + k] = 0.0
         for h in range(extra):
-            gradient[size + k] += theta_root[h, k] * by_theta[h]
+            gradient[size + k] += hyper.root[h, k] * by_theta[h]
     return value, gradient

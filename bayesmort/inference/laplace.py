@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesmort.errors import ModelError
 from bayesmort.inference import likelihood
-from bayesmort.inference.curvature import Curvature, Factor
+from bayesmort.inference.curvature import Curvature
+from bayesmort.inference.factor import Factor
 from bayesmort.inference.problem import Problem
 
 _MOST_ROUNDS = 80
@@ -41,7 +42,7 @@ class _Mode:
 def approximate(problem: Problem) -> Approximation:
     """Maximise the variance parameters' marginal posterior by average-information steps."""
     curvature = Curvature(problem)
-    theta = problem.shapes[:, 0].copy()
+    theta = problem.shapes.centre.copy()
     # Fixed probes make the search, and so every fit, repeatable.
     probes = np.random.default_rng(0).standard_normal((problem.size, 48))
     x, last_step, damping = None, np.zeros_like(theta), 1.0
@@ -87,7 +88,7 @@ def maximise_likelihood(problem: Problem) -> Approximation:
         )
     curvature = Curvature(problem)
     precision = np.full(problem.size, _FLAT_PRECISION)
-    theta, x = problem.shapes[:, 0].copy(), None
+    theta, x = problem.shapes.centre.copy(), None
     for _ in range(_MOST_ROUNDS):
         phi = problem.dispersion(theta)
         mode = _find_mode(curvature, problem.offset, precision, phi, x, tolerance=1e-9)
@@ -184,5 +185,5 @@ def _marginal_slopes(
         pulls[-1] = -problem.project(weight * score / phi)
         information[-1, -1] = (weight * (score / phi) ** 2).sum()
     drift = -mode.factor.solve(pulls.T)
-    information = (information + pulls @ drift) / 2 + np.diag(prior_bend + 0.05)
+    information = (information + pulls @ drift) / 2 + prior_bend + 0.05 * np.eye(len(theta))
     return gradient, information, drift

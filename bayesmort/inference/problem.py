@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -9,8 +10,9 @@ from scipy import sparse
 from scipy.special import expit
 
 from bayesmort.inference import likelihood
-from bayesmort.terms.block import Block
-from bayesmort.terms.priors import Hyperprior, Positive
+from bayesmort.inference.layout import lay_out
+from bayesmort.terms.block import Block, total_effect
+from bayesmort.terms.priors import VOLATILITY, Hyperprior, LogNormal, Positive, Shape
 
 DISPERSION = "dispersion"
 
@@ -18,9 +20,8 @@ DISPERSION = "dispersion"
 class Problem:
     """Counts, offset and blocks of one regression. Cell arrays are strata × periods.
 
-    Coefficients that belong to one area come first in the vector, area by area, and the common
-    ones last. They are stored as departures from their prior means. `theta` holds the variance
-    parameters on their unbounded scales.
+    The coefficients are ordered by `layout`, and stored as departures from their prior means.
+    `theta` holds the variance parameters on their unbounded scales.
     """
 
     def __init__(
@@ -41,34 +42,19 @@ class Problem:
         if dispersion is not None:
             self.hyperpriors[DISPERSION] = dispersion
         self.overdispersed = dispersion is not None
-        self.shapes = np.array([prior.shape for prior in self.hyperpriors.values()]).reshape(-1, 5)
-        self._lay_out(area)
+        if any(prior.shape.shared for prior in self.hyperpriors.values()):
+            self.hyperpriors = {VOLATILITY: LogNormal(1, 1), **self.hyperpriors}
+        shapes = np.array([prior.shape for prior in self.hyperpriors.values()])
+        # The priors' shapes, with an array in each field.
+        self.shapes = cast(Any, Shape(*shapes.reshape(-1, len(Shape._fields)).T))
+        # Each gap from the prior's centre is taken net of its share of the volatility, theta[0].
+        net = np.eye(len(shapes))
+        net[:, :1] -= self.shapes.shared[:, None]
+        self.hyper_precision = net.T * self.shapes.precision @ net
+        self.index, self.tiers = lay_out(blocks, area)
+        self.size = self.tiers[-1].places.stop
         self._spell_out_priors()
         self.offset = self.plain_offset + self.effect(self.prior_mean)
-
-    def _lay_out(self, area: str | None) -> None:
-        # Factorising integrates out early coefficients first, so those whose priors are
-        # estimated come late: their spread then allows for all the others.
-        ordered = sorted(self.blocks, key=lambda block: bool(block.hyperpriors))
-        local = [block for block in ordered if area in block.groups.coords]
-        self.areas = len(local[0].groups.coords[str(area)]) if local else 0
-        self.per_area = sum(int(np.prod(block.shape)) // self.areas for block in local)
-        self.index: dict[str, np.ndarray] = {}
-        used = 0
-        for block in local:
-            sizes = [len(labels) for labels in block.groups.coords.values()] + [block.shape[1]]
-            axis = list(block.groups.coords).index(str(area))
-            width = int(np.prod(block.shape)) // self.areas
-            places = used + np.arange(width) + self.per_area * np.arange(self.areas)[:, None]
-            places = places.reshape(self.areas, *sizes[:axis], *sizes[axis + 1 :])
-            self.index[block.name] = np.moveaxis(places, 0, axis).reshape(block.shape)
-            used += width
-        self.size = self.local_size = self.areas * self.per_area
-        for block in ordered:
-            if block not in local:
-                count = int(np.prod(block.shape))
-                self.index[block.name] = self.size + np.arange(count).reshape(block.shape)
-                self.size += count
 
     def _spell_out_priors(self) -> None:
         names = list(self.hyperpriors)
@@ -116,13 +102,13 @@ class Problem:
         return slopes[:-1]
 
     def hyperprior_terms(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each variance parameter's log prior, its slope and its negative curvature."""
-        centre, precision, slope, weight, power = self.shapes.T
-        tail = weight * np.exp(power * theta)
+        """The log prior of theta (which may have draws in front), its slope and its curvature."""
+        shapes, gap = self.shapes, theta - self.shapes.centre
+        tail, pull = shapes.weight * np.exp(shapes.power * theta), gap @ self.hyper_precision
         return (
-            slope * theta - tail - precision * (theta - centre) ** 2 / 2,
-            slope - power * tail - precision * (theta - centre),
-            power**2 * tail + precision,
+            (shapes.slope * theta - tail - pull * gap / 2).sum(axis=-1),
+            shapes.slope - shapes.power * tail - pull,
+            (shapes.power**2 * tail)[..., None] * np.eye(len(shapes.power)) + self.hyper_precision,
         )
 
     def log_posterior(self, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -132,7 +118,7 @@ class Problem:
         fit = likelihood.log_density(self.deaths[self.counted], log_mean, phi).sum(axis=1)
         precision = self.precision(theta)
         prior = (np.log(precision) - precision * x**2).sum(axis=1) / 2
-        return fit + prior + self.hyperprior_terms(theta)[0].sum(axis=1)
+        return fit + prior + self.hyperprior_terms(theta)[0]
 
     def dispersion(self, theta: np.ndarray) -> float:
         """The negative binomial's shape; infinite for Poisson counts."""
@@ -140,17 +126,18 @@ class Problem:
 
     def effect(self, x: np.ndarray) -> np.ndarray:
         """The coefficients' part of the log mean; `x` may have leading dimensions."""
-        total = np.zeros((*x.shape[:-1], *self.deaths.shape))
-        for block in self.blocks:
-            total += block.spread(x[..., self.index[block.name]] @ block.basis.T)
-        return total
+        return total_effect([(b, b.over_time(x[..., self.index[b.name]])) for b in self.blocks])
 
     def project(self, residuals: np.ndarray) -> np.ndarray:
         """The transpose of `effect`: from cells to coefficients."""
         projected = np.empty(self.size)
         for block, adder in zip(self.blocks, self._adders, strict=True):
-            weighted = residuals if block.covariate is None else residuals * block.covariate.T
-            projected[self.index[block.name]] = (adder @ weighted) @ block.basis
+            sums, covariate = adder @ residuals, None
+            for piece in block.pieces:
+                if piece.covariate is not covariate:
+                    sums, covariate = adder @ (residuals * piece.covariate), piece.covariate
+                places = self.index[block.name][:, piece.columns]
+                projected[places] = block.groups.unmixed(sums[:, piece.periods] @ piece.basis)
         return projected
 
     def loading(self, block: Block) -> np.ndarray:
@@ -159,7 +146,7 @@ class Problem:
 
     @cached_property
     def _adders(self) -> list[sparse.csr_array]:
-        return [adder(b.groups.member, b.groups.size, self.loading(b)) for b in self.blocks]
+        return [adder(b.groups.member, b.groups.count, self.loading(b)) for b in self.blocks]
 
     def _variables(self, x: np.ndarray, theta: np.ndarray) -> Iterator[tuple[str, tuple]]:
         for position, (name, prior) in enumerate(self.hyperpriors.items()):

@@ -31,7 +31,9 @@ def build(problem: Problem, *, centred: bool = True) -> Any:
             else:
                 values = block.prior.mean + sd * pm.Normal(f"{block.name}_raw", dims=dims)
                 pm.Deterministic(block.name, values, dims=dims)
-            log_mean = log_mean + block.spread(values.reshape(block.shape) @ block.basis.T)
+            log_mean = log_mean + block.spread(
+                block.over_time(values.reshape(block.shape), pt.concatenate)
+            )
         mean, deaths = pt.exp(log_mean.ravel()[counted]), problem.deaths.ravel()[counted]
         if (deaths % 1).any():
             # PyMC's count distributions would cut fractional counts down to whole ones.

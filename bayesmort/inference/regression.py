@@ -54,5 +54,6 @@ def draw_prior(problem: Problem, settings: Settings) -> Estimate:
     theta = np.zeros((settings.draws, len(problem.hyperpriors)))
     for column, prior in enumerate(problem.hyperpriors.values()):
         theta[:, column] = prior.unconstrain(prior.sample(rng, settings.draws))
+    theta += theta[:, :1] * problem.shapes.shared
     x = rng.standard_normal((settings.draws, problem.size)) / np.sqrt(problem.precision(theta))
     return Estimate(problem.posterior(x[None], theta[None]))

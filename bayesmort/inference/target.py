@@ -1,8 +1,9 @@
 """A problem packed into the arrays that the compiled log-density reads."""
 
 import numpy as np
+from scipy import sparse
 
-from bayesmort.inference import kernels, transport
+from bayesmort.inference import fastmath, kernels, transport
 from bayesmort.inference.laplace import Approximation
 from bayesmort.inference.problem import Problem
 
@@ -14,15 +15,7 @@ class Target:
         self.size = problem.size + len(normal.theta)
         self._normal = normal
         self._chain = _chain(problem, normal)
-        self._arguments = (
-            _design(problem),
-            _counts(problem),
-            self._chain,
-            normal.theta,
-            np.ascontiguousarray(normal.theta_root),
-            problem.shapes,
-            problem.overdispersed,
-        )
+        self._arguments = _design(problem), _counts(problem), self._chain, _hyper(problem, normal)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-density and its gradient."""
@@ -32,30 +25,58 @@ class Target:
         """The coefficients at a position, followed by the variance parameters."""
         normal = self._normal
         theta = normal.theta + normal.theta_root @ position[len(normal.centre) :]
-        return np.append(kernels.run_chain(self._chain, position, theta)[0], theta)
+        return np.append(kernels.run_chain(self._chain, position, theta).x, theta)
+
+
+def _by_rows(matrix: sparse.sparray) -> kernels.Sparse:
+    rows = sparse.csr_array(matrix)
+    return kernels.Sparse(rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data)
 
 
 def _design(problem: Problem) -> kernels.Design:
-    blocks = problem.blocks
-    covariates = [block.covariate.T for block in blocks if block.covariate is not None]
-    groups, columns = np.array([block.shape for block in blocks]).T
-    measured = np.array([block.covariate is not None for block in blocks])
-    layout = [
-        groups,
-        columns,
-        np.cumsum(columns) - columns,
-        np.cumsum(groups * columns) - groups * columns,
-        np.where(measured, np.cumsum(measured) - 1, -1),
-    ]
-    parts = (
-        np.column_stack(layout).astype(np.int64),
-        np.concatenate([block.basis.T for block in blocks]),
-        np.concatenate([problem.index[block.name].ravel() for block in blocks]).astype(np.uint32),
-        np.array([block.groups.member for block in blocks], dtype=np.int64),
-        np.array([problem.loading(block) for block in blocks]),
-        np.array(covariates).reshape(-1, *problem.deaths.shape),
+    """Pieces with the same groups, loading and covariate form a layer, and share their paths."""
+    layers: dict[tuple[bytes, bytes, int], int] = {}
+    covariates: dict[bytes, int] = {}
+    mixings, bases, entries = [], [], []
+    values = basis_values = paths = 0
+    for block in problem.blocks:
+        member = block.groups.member.astype(np.int64)
+        mixing = block.groups.mixing_matrix()
+        for piece in block.pieces:
+            covariate = -1
+            if piece.covariate is not None:
+                covariate = covariates.setdefault(piece.covariate.tobytes(), len(covariates))
+            layer = member.tobytes(), problem.loading(block).astype(float).tobytes(), covariate
+            groups, (periods, columns) = mixing.shape[0], piece.basis.shape
+            if layer not in layers:
+                layers[layer], paths = paths, paths + groups
+            entries.append(
+                (groups, columns, periods, values, basis_values, layers[layer], piece.periods.start)
+            )
+            values, basis_values = values + groups * columns, basis_values + piece.basis.size
+            each = sparse.kron(mixing, sparse.eye_array(columns), format="csr")
+            places = problem.index[block.name][:, piece.columns].ravel()[each.indices]
+            shape = groups * columns, problem.size
+            mixings.append(sparse.csr_array((each.data, places, each.indptr), shape=shape))
+            bases.append(piece.basis.T.ravel())
+    return kernels.Design(
+        _by_rows(sparse.vstack(mixings)),
+        kernels.Pieces(*np.array(entries, np.int64).T.copy()),
+        np.concatenate(bases).astype(float),
+        paths,
+        np.array([np.frombuffer(layer[0], np.int64) + first for layer, first in layers.items()]),
+        np.array([np.frombuffer(layer[1]) for layer in layers]),
+        np.array([layer[2] for layer in layers], np.int64),
+        np.array([np.frombuffer(each) for each in covariates]).reshape(-1, *problem.deaths.shape),
     )
-    return kernels.Design(*map(np.ascontiguousarray, parts))
+
+
+def _hyper(problem: Problem, normal: Approximation) -> kernels.Hyper:
+    shapes = problem.shapes
+    parts = shapes.centre, problem.hyper_precision, shapes.slope, shapes.weight, shapes.power
+    return kernels.Hyper(
+        *(np.array(p, order="C") for p in (normal.theta, normal.theta_root, *parts))
+    )
 
 
 def _counts(problem: Problem) -> kernels.Counts:
@@ -68,15 +89,14 @@ def _counts(problem: Problem) -> kernels.Counts:
         problem.offset.ravel(),
         np.append(0.0, distinct),
         np.append(-float(len(positive)), times),
+        problem.overdispersed,
+        fastmath.series_are_exact(),
     )
 
 
 def _chain(problem: Problem, normal: Approximation) -> kernels.Chain:
-    links = transport.links(normal)
     return kernels.Chain(
-        links.indptr.astype(np.uint32),
-        links.indices.astype(np.uint32),
-        links.data,
+        _by_rows(transport.links(normal)),
         normal.centre,
         normal.factor.pivots**2,
         transport.data_precision(normal),

@@ -49,23 +49,22 @@ def _transport(
     problem: Problem, normal: Approximation, theta: np.ndarray, white: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients (draws in front) and their conditional precisions (draws last)."""
-    factor, split = normal.factor, problem.local_size
+    factor = normal.factor
     pivots, gain = factor.pivots[:, None], information_gain(normal, theta)
     # In place where possible: at this size, fresh memory costs more than the arithmetic.
     precision = gain * data_precision(normal)[:, None]
     precision += problem.precision(theta).T
     shrink = gain * pivots**2
     shrink /= precision
-    departure = shrink - 1
+    departure = np.subtract(shrink, 1, order="C")
     departure *= normal.centre[:, None]
     sd = np.sqrt(precision)
     departure += np.divide(white, sd, out=sd)
     shrink /= pivots
-    _run_chain(factor.common[None], departure[None, split:], shrink[None, split:])
-    if split:
-        departure[:split] -= shrink[:split] * (factor.link @ departure[split:])
-        shape = (problem.areas, problem.per_area, len(theta))
-        _run_chain(factor.local, departure[:split].reshape(shape), shrink[:split].reshape(shape))
+    for level in reversed(factor.levels):
+        own, own_shrink = level.by_node(departure), level.by_node(shrink)
+        own -= own_shrink * level.pull(departure)
+        _run_chain(level.lower, own, own_shrink)
     departure += normal.centre[:, None]
     return departure.T, precision
 
@@ -109,14 +108,14 @@ def _run_chain(lower: np.ndarray, departure: np.ndarray, shrink: np.ndarray) -> 
 def links(normal: Approximation) -> sparse.csr_array:
     """The chain's regressions: row j holds the weights of later coefficients in coefficient j."""
     factor = normal.factor
-    sd, split = np.sqrt(factor.variances()), factor.split
-
-    def kept(weights: np.ndarray, sds: np.ndarray) -> sparse.csr_array:
-        return sparse.csr_array(np.where(np.abs(weights) * sds > _NEGLIGIBLE, weights, 0.0))
-
-    upper = kept(np.triu(factor.common.T, 1), sd[split:])
-    if split:
-        by_area = zip(factor.local, sd[:split].reshape(len(factor.local), -1), strict=True)
-        local = sparse.block_diag([kept(np.triu(lower.T, 1), sds) for lower, sds in by_area])
-        upper = sparse.block_array([[local, kept(factor.link, sd[split:])], [None, upper]])
-    return sparse.csr_array(sparse.diags_array(1 / factor.pivots) @ upper)
+    sd, rows = np.sqrt(factor.variances()), []
+    for level in factor.levels:
+        for number, later in enumerate(level.later):
+            places = np.r_[level.tier.node(number), later]
+            weights = np.hstack([np.triu(level.lower[number].T, 1), level.link[number]])
+            kept = sparse.csr_array(
+                np.where(np.abs(weights) * sd[places] > _NEGLIGIBLE, weights, 0)
+            )
+            parts = kept.data, places[kept.indices], kept.indptr
+            rows.append(sparse.csr_array(parts, shape=(len(weights), len(sd))))
+    return sparse.csr_array(sparse.diags_array(1 / factor.pivots) @ sparse.vstack(rows))

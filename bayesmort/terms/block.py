@@ -1,8 +1,9 @@
 """The one form that every term takes, and that every inference method works from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,27 @@ from bayesmort.terms.priors import Hyperprior, LogitNormal, Normal, Positive
 Sample = Mapping[str, np.ndarray]
 
 
+class Piece(NamedTuple):
+    """Some of a block's columns, on the only periods where they act."""
+
+    columns: slice
+    periods: slice
+    basis: np.ndarray  # those periods × those columns
+    covariate: np.ndarray | None  # strata combinations × all periods
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Block:
     """Coefficients x[group, k] with independent normal priors, and their effect on the log rate.
 
     The effect in period t and strata combination s is
-    `covariate[t, s] * loading[s] * sum_k basis[t, k] * x[member[s], k]`.
+    `covariate[t, s] * loading[s] * sum_k basis[t, k] * x[member[s], k]`, with three extensions:
+
+    - A `covariate[t, s, k]` has values of its own for each column, and takes the place of the
+      basis, which then only gives the shape.
+    - With `groups.mixing`, the groups' values are sums of components, and x holds those.
+    - With `stretch`, every run of that many periods has a set of the basis's columns to itself.
+
     With `persistence` rho, the prior precision of column k is multiplied by
     `(1 + rho² - rho * spectrum[k]) / (1 - rho²)`.
     """
@@ -29,6 +45,7 @@ class Block:
     columns: list[Any] = field(default_factory=list)
     loading: np.ndarray | None = None
     covariate: np.ndarray | None = None
+    stretch: int = 0
     persistence: LogitNormal | None = None
     spectrum: np.ndarray | None = None
     # For the table of rate ratios: what one step of the predictor is, and its size.
@@ -39,7 +56,9 @@ class Block:
     @property
     def shape(self) -> tuple[int, int]:
         """Groups × columns."""
-        return self.groups.size, self.basis.shape[1]
+        return self.groups.size, self.basis.shape[1] if self.spectrum is None else len(
+            self.spectrum
+        )
 
     @property
     def coords(self) -> dict[str, list[Any]]:
@@ -57,6 +76,27 @@ class Block:
             found[f"{self.name}_persistence"] = self.persistence
         return found
 
+    @property
+    def _by_column(self) -> bool:
+        return self.covariate is not None and self.covariate.ndim == 3
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        """The design in parts that each have a dense basis and at most one covariate."""
+        periods, width = self.basis.shape
+        covariate = None if self.covariate is None else np.ascontiguousarray(self.covariate.T)
+        if covariate is not None and self._by_column:
+            return [
+                Piece(slice(k, k + 1), slice(0, periods), np.ones((periods, 1)), covariate[k])
+                for k in range(width)
+            ]
+        length = self.stretch or periods
+        runs = [slice(first, min(first + length, periods)) for first in range(0, periods, length)]
+        return [
+            Piece(slice(n * width, (n + 1) * width), run, self.basis[run], covariate)
+            for n, run in enumerate(runs)
+        ]
+
     def sd(self, hyper: Mapping[str, Any]) -> Any:
         """The prior sd of each column, for NumPy and PyTensor values alike."""
         sd = hyper[f"{self.name}_sd"] if self.prior.pooled else self.prior.sd
@@ -69,13 +109,50 @@ class Block:
         """This block's draws, as draws × groups × columns."""
         return sample[self.name].reshape(-1, *self.shape)
 
+    def over_time(self, x: Any, join: Callable[..., Any] = np.concatenate) -> Any:
+        """From ... × groups × columns to what `spread` takes; `join` suits the kind of array."""
+        if self._by_column:
+            return x
+        if not self.stretch:
+            return x @ self.basis.T
+        return join([x[..., piece.columns] @ piece.basis.T for piece in self.pieces], axis=-1)
+
     def path(self, sample: Sample, rng: np.random.Generator) -> np.ndarray:
-        """The effect over time, as draws × groups × periods. Random processes override this."""
-        return self.coefficients(sample) @ self.basis.T
+        """`over_time` of the draws. Random processes override this."""
+        return self.over_time(self.coefficients(sample))
 
     def spread(self, path: Any) -> Any:
-        """From ... × groups × periods to ... × strata combinations × periods."""
-        effect = path[..., self.groups.member, :]
+        """From a path to the effect, as ... × strata combinations × periods."""
+        effect = self.groups.mixed(path)[..., self.groups.member, :]
         if self.loading is not None:
             effect = effect * self.loading[:, None]
-        return effect if self.covariate is None else effect * self.covariate.T
+        if self.covariate is None:
+            return effect
+        if self._by_column:
+            return (effect[..., None, :] @ self.covariate.transpose(1, 2, 0))[..., 0, :]
+        return effect * self.covariate.T
+
+
+def total_effect(paths: list[tuple[Block, np.ndarray]]) -> np.ndarray:
+    """Add up effects, joining those of the same groups before they are spread over cells."""
+    joined: dict[Any, np.ndarray] = {}
+    total: Any = 0.0
+    for block, path in paths:
+        if block.loading is None and block.covariate is None:
+            key = block.groups.member.tobytes()
+            joined[key] = joined.get(key, 0.0) + block.groups.mixed(path)
+        else:
+            total += block.spread(path)
+    # A grouping that is coarser than another is added to that one first.
+    members = sorted((np.frombuffer(key, int) for key in joined), key=np.max)
+    for number, member in enumerate(members):
+        path = joined[member.tobytes()]
+        for finer in members[number + 1 :]:
+            parent = np.zeros(finer.max() + 1, int)
+            parent[finer] = member
+            if (parent[finer] == member).all():
+                joined[finer.tobytes()] += path[..., parent, :]
+                break
+        else:
+            total += path[..., member, :]
+    return total

@@ -2,26 +2,58 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError
 
 
-class Groups(NamedTuple):
-    """A partition of the strata combinations: each one's group, and the groups' coordinates."""
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """A partition of the strata combinations: each one's group, and the groups' coordinates.
+
+    With `mixing` (labels × components), the last of the coordinates runs over components, and the
+    value of a label is their weighted sum. That makes neighbouring ages or regions alike.
+    """
 
     member: np.ndarray
     coords: dict[str, list[Any]]
+    mixing: np.ndarray | None = None
 
     @property
     def size(self) -> int:
-        """The number of groups."""
+        """The number of groups of coefficients."""
         return int(np.prod([len(labels) for labels in self.coords.values()]))
+
+    @property
+    def count(self) -> int:
+        """The number of groups that `member` refers to."""
+        return (
+            self.size if self.mixing is None else self.size * len(self.mixing) // len(self.mixing.T)
+        )
+
+    def mixed(self, values: Any) -> Any:
+        """From ... × `size` × columns to ... × `count` × columns, in NumPy or PyTensor."""
+        return values if self.mixing is None else _times(self.mixing, values)
+
+    def unmixed(self, values: np.ndarray) -> np.ndarray:
+        """The transpose of `mixed`."""
+        return values if self.mixing is None else _times(self.mixing.T, values)
+
+    def mixing_matrix(self) -> sparse.sparray:
+        """`mixed` as a matrix."""
+        mixing = np.ones((1, 1)) if self.mixing is None else self.mixing
+        return sparse.kron(sparse.eye_array(self.size // mixing.shape[1]), mixing, format="csr")
+
+
+def _times(matrix: np.ndarray, values: Any) -> Any:
+    *front, _, columns = tuple(values.shape)
+    return (matrix @ values.reshape((-1, matrix.shape[1], columns))).reshape((*front, -1, columns))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,17 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from bayesmort.core import options
 from bayesmort.errors import ModelError, unknown
+
+VOLATILITY = "volatility"
 
 
 class Shape(NamedTuple):
-    """A log-density in u: `slope` u - `weight` exp(`power` u) - `precision` (u - `centre`)² / 2."""
+    """A log-density in u: `slope` u - `weight` exp(`power` u) - `precision` gap² / 2.
+
+    The gap is u - `centre` - `shared` × the log of the model's volatility.
+    """
 
     centre: float
     precision: float = 0.0
     slope: float = 0.0
     weight: float = 0.0
     power: float = 1.0
+    shared: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,8 +38,9 @@ class Prior:
             if isinstance(self, Normal) and field.name == "sd" and isinstance(value, Positive):
                 continue
             number = isinstance(value, int | float | np.number) and math.isfinite(value)
-            if not number or (field.name != "mean" and value <= 0):
-                kind = "a number" if field.name == "mean" else "a positive number"
+            signed = field.name in ("mean", "shared")
+            if not number or (not signed and value <= 0):
+                kind = "a number" if signed else "a positive number"
                 raise ModelError(f"{type(self).__name__}: {field.name} must be {kind}: {value!r}.")
             object.__setattr__(self, field.name, float(value))
 
@@ -46,7 +54,9 @@ class Prior:
         )
 
     def __repr__(self) -> str:
-        values = [repr(getattr(self, field.name)).removesuffix(".0") for field in fields(self)]
+        values = [
+            repr(getattr(self, field.name)).removesuffix(".0") for field in options.changed(self)
+        ]
         return f"{type(self).__name__}({', '.join(values)})"
 
 
@@ -67,8 +77,8 @@ class Hyperprior(Prior):
         return np.log(value)
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Draw the parameter."""
-        centre, precision, slope, weight, power = self.shape
+        """Draw the parameter, given a volatility of 1."""
+        centre, precision, slope, weight, power, _ = self.shape
         if precision:
             return self.constrain(rng.normal(centre, precision**-0.5, size))
         return np.maximum(rng.gamma(slope / power, 1 / weight, size), 1e-12) ** (1 / power)
@@ -84,17 +94,27 @@ class Positive(Hyperprior):
 
 @dataclass(frozen=True, repr=False)
 class LogNormal(Positive):
-    """A positive number whose logarithm is normal, with mean log(`median`) and sd `sigma`."""
+    """A positive number whose logarithm is normal, with mean log(`median`) and sd `sigma`.
+
+    With `shared`, the logarithm also holds that multiple of one standard normal number, which all
+    such priors of a model have in common: the log of its `volatility`.
+    """
 
     median: float
     sigma: float
+    shared: float = 0.0
 
     @property
     def shape(self) -> Shape:
-        return Shape(math.log(self.median), self.sigma**-2)
+        return Shape(math.log(self.median), self.sigma**-2, shared=self.shared)
 
     def to_pymc(self, pm: Any, name: str) -> Any:
-        return pm.LogNormal(name, np.log(self.median), np.float64(self.sigma))
+        centre = np.log(self.median)
+        if self.shared:
+            centre = centre + np.float64(self.shared) * pm.math.log(
+                pm.modelcontext(None)[VOLATILITY]
+            )
+        return pm.LogNormal(name, centre, np.float64(self.sigma))
 
 
 @dataclass(frozen=True, repr=False)

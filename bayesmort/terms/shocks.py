@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from bayesmort.data import ages, panel
-from bayesmort.data.periods import DAYS_PER_YEAR
-from bayesmort.errors import ModelError
+from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
+from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.terms.base import Term, Unsuitable
 from bayesmort.terms.block import Block, Sample
 from bayesmort.terms.frame import Frame, Groups
@@ -20,9 +20,12 @@ from bayesmort.terms.time import waves
 _USUAL_SIZE = Normal(0, LogNormal(0.02, 0.7))
 _MEMORY_DAYS = 30
 _LEAST_DAILY_DEATHS = 300
+# A region whose waves differ from the common ones by more than this has a season of its own.
+_OTHER_SEASON = 0.04
 _BROAD_AGES = (65, 75, 85)
-# Fitting costs the cube of the number of steps, so longer series get longer steps.
+# A `whole` shock costs the cube of its number of steps, so longer series get longer steps.
 _MOST_STEPS_SHARED, _MOST_STEPS_GROUPED = 2200, 320
+_STRETCH = {"day": 52, "week": 52, "month": 60, "quarter": 60, "year": 60}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -46,6 +49,12 @@ class Shock(Term):
         Gives future shocks a lognormal shape with this sigma, keeping their mean and variance.
     daily
         Use the term only for daily data with at least 300 deaths a day in all.
+    local_winter
+        Give a region whose season clearly differs from the others' its own for `winter`.
+    whole
+        Fit one process through all of training. By default it is fitted in independent stretches
+        of about a year (five years of months), which keeps the cost linear in the length. A whole
+        one gets longer steps past 320 of them (2,200 without `by`).
     """
 
     type: ClassVar[str] = "shock"
@@ -56,6 +65,8 @@ class Shock(Term):
     winter: float = 0.0
     skew: float = 0.0
     daily: bool = False
+    local_winter: bool = False
+    whole: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,7 +87,15 @@ class Shock(Term):
         if adapted.by and adapted._groups(frame).size == 1:
             raise Unsuitable("all ages fall into one broad group")
         most = _MOST_STEPS_GROUPED if adapted.by else _MOST_STEPS_SHARED
-        periods = max(self._periods_per_step(frame), math.ceil(len(frame.past) / most))
+        periods = self._periods_per_step(frame)
+        if self.whole and len(frame.past) > most * periods:
+            periods = math.ceil(len(frame.past) / most)
+            warn(
+                f"Term {self.name} takes {periods} {frame.past.frequency}s as one step, since a "
+                f"whole shock has at most {most:,}. That changes its intervals a little; set "
+                '"shock.whole" to false for single steps.',
+                ModelWarning,
+            )
         days = round(periods * DAYS_PER_YEAR / frame.past.per_year)
         usual = round(max(math.exp(-days / _MEMORY_DAYS), 0.15), 2)
         return replace(adapted, days=days, persistence=self.persistence or LogitNormal(usual, 0.8))
@@ -85,24 +104,34 @@ class Shock(Term):
         return max(1, round(self.days * frame.past.per_year / DAYS_PER_YEAR))
 
     def _groups(self, frame: Frame) -> Groups:
-        member, coords = frame.groups(tuple(dim for dim in self.by if dim != "age"))
+        others = frame.groups(tuple(dim for dim in self.by if dim != "age"))
         if "age" not in self.by:
-            return Groups(member, coords)
+            return others
         lower, upper = ages.edges(frame.labels("age"))
         broad = np.unique(np.digitize(lower, _BROAD_AGES), return_inverse=True)[1]
         names = [
             ages.label(int(lower[broad == i][0]), upper[broad == i][-1]) for i in np.unique(broad)
         ]
         return Groups(
-            member * len(names) + broad[frame.codes("age")], coords | {"broad_age": names}
+            others.member * len(names) + broad[frame.codes("age")],
+            others.coords | {"broad_age": names},
         )
+
+    def _sizes(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
+        """The size by season, as a factor for each period or else for each cell."""
+        local = self.local_winter and self.winter and frame.area in self.by
+        member = frame.groups((str(frame.area),) if local else ()).member
+        size = np.exp(np.clip(self.winter * _seasonal_log_rates(frame, member), -0.8, 0.8))
+        return (size[:, 0], None) if size.shape[1] == 1 else (np.ones(len(size)), size[:, member])
 
     def blocks(self, frame: Frame) -> list[Block]:
         assert isinstance(self.persistence, LogitNormal), "adapt the term first"
         periods = self._periods_per_step(frame)
         steps = frame.calendar.steps_from(frame.past.starts[0]) // periods
-        spectrum, modes = _modes(math.ceil(len(frame.past) / periods), self.persistence.median)
-        size = np.exp(np.clip(self.winter * _seasonal_log_rate(frame), -0.8, 0.8))
+        count = math.ceil(len(frame.past) / periods)
+        length = count if self.whole else min(count, math.ceil(_stretch(frame.past) / periods))
+        spectrum, modes = _modes(length, self.persistence.median)
+        size, covariate = self._sizes(frame)
         loading = None
         if self.age_gradient and "age" in frame.strata:
             decades = (np.clip(ages.middles(frame.labels("age")), 55, 90) - 80) / 10
@@ -110,14 +139,17 @@ class Shock(Term):
         return [
             _ShockBlock(
                 name=self.name,
-                basis=size[:, None] * modes[steps.clip(0, len(modes) - 1)],
+                basis=size[:, None] * modes[steps % length],
                 groups=self._groups(frame),
                 prior=self.normal,
                 loading=loading,
+                covariate=covariate,
+                stretch=length * periods if length < count else 0,
                 persistence=self.persistence,
-                spectrum=spectrum,
+                spectrum=np.tile(spectrum, math.ceil(count / length)),
                 per=None,
                 modes=modes,
+                fitted_steps=count,
                 steps=steps,
                 size=size,
                 skew=self.skew,
@@ -129,14 +161,17 @@ class Shock(Term):
 class _ShockBlock(Block):
     latent: ClassVar[bool] = True
     modes: np.ndarray
+    fitted_steps: int
     steps: np.ndarray
     size: np.ndarray
     skew: float
 
     def path(self, sample: Sample, rng: np.random.Generator) -> np.ndarray:
-        fitted = self.coefficients(sample) @ self.modes.T
+        x = self.coefficients(sample)
+        fitted = (x.reshape(-1, len(self.modes)) @ self.modes.T).reshape(x.shape)
+        fitted = fitted[..., : self.fitted_steps]
         before = max(0, -int(self.steps.min()))
-        after = max(0, int(self.steps.max()) + 1 - len(self.modes))
+        after = max(0, int(self.steps.max()) + 1 - self.fitted_steps)
         # A stationary AR(1) process looks the same backward in time.
         earlier = self._continue(fitted[..., 0], before, sample, rng)[..., ::-1]
         later = self._continue(fitted[..., -1], after, sample, rng)
@@ -172,16 +207,37 @@ def _modes(count: int, edge: float) -> tuple[np.ndarray, np.ndarray]:
     return spectrum, modes * np.sign(modes[0])
 
 
-def _seasonal_log_rate(frame: Frame) -> np.ndarray:
+def _stretch(past: Calendar) -> int:
+    """The periods in each of some nearly equal stretches; in daily data, whole weeks."""
+    unit = 7 if past.frequency == "day" else 1
+    units = math.ceil(len(past) / unit)
+    return unit * math.ceil(units / max(1, round(units / _STRETCH[past.frequency])))
+
+
+def _seasonal_log_rates(frame: Frame, area_of: np.ndarray) -> np.ndarray:
+    """The training data's season, as target periods × areas; one column if they all share it."""
     order = min(2, int((frame.past.per_year - 1) // 2))
     counted = np.isfinite(frame.deaths)
     exposure = np.where(counted, np.nan_to_num(panel.exposure(frame.training)), 0.0)
     rates = np.nansum(frame.deaths, axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)
-    flat, deaths = exposure @ rates, np.nansum(frame.deaths, axis=1)
-    known = flat > 0
-    if not order or known.sum() < frame.past.per_year - 1:
-        return np.zeros(len(frame.calendar))
     years = frame.past.decimal - frame.past.decimal.mean()
-    design = np.column_stack([waves(frame.past, order), np.ones(len(years)), years])
-    slopes = np.linalg.lstsq(design[known], deaths[known] / flat[known], rcond=None)[0]
-    return waves(frame.calendar, order) @ slopes[:-2]
+
+    def season(cells: np.ndarray) -> np.ndarray | None:
+        flat, deaths = exposure[:, cells] @ rates[cells], np.nansum(frame.deaths[:, cells], axis=1)
+        known = flat > 0
+        if not order or known.sum() < frame.past.per_year - 1:
+            return None
+        design = np.column_stack([waves(frame.past, order), np.ones(len(years)), years])
+        return np.linalg.lstsq(design[known], deaths[known] / flat[known], rcond=None)[0][:-2]
+
+    common = season(np.ones(frame.width, bool))
+    if common is None:
+        return np.zeros((len(frame.calendar), 1))
+    slopes = np.tile(common, (area_of.max() + 1, 1))
+    for area in range(len(slopes) if len(slopes) > 1 else 0):
+        own, deaths = season(area_of == area), np.nansum(frame.deaths[:, area_of == area])
+        # Each wave's coefficient has a counting error of sqrt(2 / deaths).
+        noise = 4 * np.sqrt(2 / max(deaths, 1))
+        if own is not None and np.linalg.norm(own - common) > _OTHER_SEASON + noise:
+            slopes[area] = own
+    return waves(frame.calendar, order) @ (slopes[:1] if (slopes == common).all() else slopes).T

@@ -19,6 +19,7 @@ def quick(name, data, train="2015:2019", **options):
 def test_the_ready_made_models():
     assert set(NAMES) == {
         "default",
+        "default-1",
         "negative-binomial",
         "life-table",
         "state-factor",

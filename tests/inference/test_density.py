@@ -1,5 +1,8 @@
 """The tuned log-density against the plain PyMC model, and its parts against NumPy and SciPy."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 import pytest
 from scipy import special
@@ -8,6 +11,20 @@ import bayesmort as bm
 from bayesmort.inference import fastmath, laplace, reference, transport
 from bayesmort.inference.curvature import Curvature
 from bayesmort.inference.target import Target
+from bayesmort.terms.frame import Groups
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Crossed(bm.terms.Term):
+    """Mixed regions, with a covariate for each of three columns."""
+
+    type: ClassVar[str] = "crossed"
+
+    def blocks(self, frame):
+        rng, regions = np.random.default_rng(0), frame.groups(self.by)
+        groups = Groups(regions.member, {"mode": [0, 1]}, rng.normal(size=(regions.size, 2)))
+        covariate = rng.normal(0, 0.1, (len(frame.calendar), frame.width, 3))
+        return [self._block(frame, groups=groups, covariate=covariate, basis=covariate[:, 0])]
 
 
 def problem_of(name, data, **options):
@@ -46,6 +63,11 @@ def pymc_density(problem):
         ("default", {"without": ["drift_age", "slope_drift_age", "trend_cell"]}, 1),
         ("negative-binomial", {"trend.prior": "Normal(-0.01, HalfNormal(0.1))"}, 1),
         ("negative-binomial", {}, 0.37),
+        (
+            "negative-binomial",
+            {"adding": Crossed(by="region", prior="Normal(0, LogNormal(1, 1, 0.5))")},
+            1,
+        ),
         ("negative-binomial", {"dispersion": "none"}, 1),
     ],
 )
@@ -68,16 +90,23 @@ def test_log_density_is_that_of_the_pymc_model(small, name, options, scale):
     assert np.ptp(gaps) < 1e-5
 
 
-@pytest.mark.filterwarnings("ignore::bayesmort.errors.DataWarning")
-def test_arrowhead_factor_equals_dense_algebra(small):
-    problem = problem_of("default", small)
-    assert problem.areas == 8
+@pytest.mark.filterwarnings("ignore::bayesmort.errors.ModelWarning")
+@pytest.mark.parametrize(
+    ("frequency", "regions", "extra", "tiers"),
+    [("quarter", 8, [], 2), ("week", 2, [], 2), ("week", 8, [], 3), ("week", 8, [20], 3)],
+)
+def test_the_factor_equals_dense_algebra(frequency, regions, extra, tiers):
+    data = bm.simulate("2015:2016", frequency, regions=regions, sexes=False, population=2e4)
+    # Many waves for each region put the regions in the middle tier, in place of the stretches.
+    waves = [bm.terms.Harmonics(by="region", order=order, name="waves") for order in extra]
+    problem = problem_of("default", data, adding=[*waves, Crossed(by="region")])
+    assert len(problem.tiers) == tiers
     rng = np.random.default_rng(0)
     weights, precision = rng.uniform(1, 50, problem.deaths.shape), rng.uniform(1, 9, problem.size)
     design = problem.effect(np.eye(problem.size)).reshape(problem.size, -1)
     covariance = np.linalg.inv(design * weights.ravel() @ design.T + np.diag(precision))
     factor = Curvature(problem).factor(weights, precision)
-    assert factor.solve(np.eye(problem.size)) == pytest.approx(covariance, abs=1e-9)
+    np.testing.assert_allclose(factor.solve(np.eye(problem.size)), covariance, atol=1e-9)
     assert factor.variances() == pytest.approx(np.diag(covariance))
     assert problem.project(weights) == pytest.approx(design @ weights.ravel())
 
@@ -95,12 +124,14 @@ def test_laplace_draws_and_nuts_use_the_same_map(small, monkeypatch):
     assert x[0] == pytest.approx(compiled[: problem.size], abs=1e-9)
 
 
-def test_vectorised_exp_and_log_are_exact_to_rounding():
+@pytest.mark.parametrize("series", [True, False])
+def test_vectorised_exp_and_log_are_exact_to_rounding(series):
+    assert fastmath.series_are_exact()
     values, out = np.random.default_rng(0).uniform(-290, 290, 10_001), np.empty(10_001)
-    fastmath.exp_into(values, out)
+    fastmath.exp_into(values, out, series)
     np.testing.assert_allclose(out, np.exp(values), rtol=1e-15)
     positive = np.append(np.exp(values[:5000]), 1 + np.geomspace(1e-15, 1, 5001))
-    fastmath.log_into(positive, out)
+    fastmath.log_into(positive, out, series)
     np.testing.assert_allclose(out, np.log(positive), rtol=2e-15)
 
 
@@ -108,4 +139,4 @@ def test_vectorised_exp_and_log_are_exact_to_rounding():
 def test_log_gamma_sums(phi):
     counts, times = np.array([0, 0.5, 1, 7, 30, 90_000]), np.array([2.0, 1, 3, 1, 2, 1])
     exact = times @ special.gammaln(counts + phi), times @ special.digamma(counts + phi)
-    assert fastmath.log_gamma_sums(counts, times, phi) == pytest.approx(exact, rel=1e-12)
+    assert fastmath.log_gamma_sums(counts, times, phi, True) == pytest.approx(exact, rel=1e-12)

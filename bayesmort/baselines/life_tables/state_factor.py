@@ -58,11 +58,14 @@ class StateFactor(TableModel, Regression):
         for block in problem.blocks:
             if block.persistence is None:
                 x = posterior[block.name].values.reshape(-1, *block.shape)
-                usual += block.spread(x.mean(axis=0) @ block.basis.T)
-                steady = block.spread(np.ones((block.shape[0], len(block.basis)))) @ block.basis
-                departure += ((x - x.mean(axis=0))[:, block.groups.member] * steady).sum(
-                    axis=2
-                ) / len(block.basis)
+                usual += block.spread(block.over_time(x.mean(axis=0)))
+                steady = np.zeros((frame.width, block.shape[1]))
+                for piece in block.pieces:
+                    cells = problem.loading(block)[:, None] * np.ones(base.shape[1])
+                    cells = cells if piece.covariate is None else cells * piece.covariate
+                    steady[:, piece.columns] = cells @ piece.basis / base.shape[1]
+                spread = block.groups.mixed(x - x.mean(axis=0))[:, block.groups.member]
+                departure += (spread * steady).sum(axis=2)
         regional = frame.area_adder
         weight = base.sum(axis=1) @ regional
         factors = (

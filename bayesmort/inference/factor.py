@@ -1,0 +1,174 @@
+"""The Cholesky factor of a precision matrix whose coefficients lie in tiers (see `layout`).
+
+Only the upper triangle's non-zero parts are kept. Each node has a panel with a row for each of
+its coefficients, and columns for those and then for the later ones that it meets.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayesmort.inference.layout import Tier
+
+
+class _Fill(NamedTuple):
+    """Integrating a node out links two runs of its later coefficients, in another's panel."""
+
+    first: slice
+    second: slice
+    tier: int
+    entries: tuple[int, slice, slice]
+
+
+class Pattern:
+    """Where each entry of the matrix lies in one flat buffer of panels."""
+
+    def __init__(self, tiers: list[Tier]) -> None:
+        self.tiers, self.size = tiers, tiers[-1].places.stop
+        self.later = [
+            np.array([np.r_[(*runs, slice(0))] for runs in tier.later], int) for tier in tiers
+        ]
+        self.shapes = [
+            (len(later), tier.width, tier.width + later.shape[1])
+            for tier, later in zip(tiers, self.later, strict=True)
+        ]
+        self._ends = np.cumsum([np.prod(shape) for shape in self.shapes])
+        fronts = [
+            np.r_[tier.node(number), later]
+            for tier, nodes in zip(tiers, self.later, strict=True)
+            for number, later in enumerate(nodes)
+        ]
+        widths = np.repeat([tier.width for tier in tiers], [len(tier.later) for tier in tiers])
+        lengths = np.array([len(front) for front in fronts])
+        self._node_of = np.repeat(np.arange(len(fronts)), widths)
+        self._keys = np.concatenate([n * self.size + front for n, front in enumerate(fronts)])
+        self._first_key = np.cumsum(lengths) - lengths
+        self.row_starts = np.cumsum(lengths[self._node_of]) - lengths[self._node_of]
+        self.diagonal = self.row_starts + self.columns(np.arange(self.size), np.arange(self.size))
+        self.fills = [[list(self._fills(runs)) for runs in tier.later] for tier in tiers]
+
+    def columns(self, rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The columns that some coefficients have in the panels of others."""
+        node = self._node_of[rows]
+        return np.searchsorted(self._keys, node * self.size + places) - self._first_key[node]
+
+    def buffer(self) -> np.ndarray:
+        """Room for a matrix."""
+        return np.zeros(self._ends[-1])
+
+    def panels(self, buffer: np.ndarray) -> list[np.ndarray]:
+        """Each tier's view of a buffer, as nodes × rows × columns."""
+        parts = np.split(buffer, self._ends[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+
+    def _fills(self, runs: list[slice]) -> Iterator[_Fill]:
+        ends = np.cumsum([run.stop - run.start for run in runs])
+        own = [
+            slice(end - (run.stop - run.start), end) for run, end in zip(runs, ends, strict=True)
+        ]
+        for a, b in combinations_with_replacement(range(len(runs)), 2):
+            if runs[a].stop > runs[a].start and runs[b].stop > runs[b].start:
+                level = next(n for n, t in enumerate(self.tiers) if runs[a].start < t.places.stop)
+                node, row = divmod(runs[a].start - self.tiers[level].start, self.tiers[level].width)
+                column = int(self.columns(runs[a].start, runs[b].start))
+                rows = slice(row, row + runs[a].stop - runs[a].start)
+                columns = slice(column, column + runs[b].stop - runs[b].start)
+                yield _Fill(own[a], own[b], level, (node, rows, columns))
+
+
+class Level(NamedTuple):
+    """One tier of the factor L. A node's columns of L are its `lower`, above its `link`'."""
+
+    tier: Tier
+    later: np.ndarray
+    lower: np.ndarray
+    inverse: np.ndarray
+    link: np.ndarray
+
+    def by_node(self, values: np.ndarray) -> np.ndarray:
+        """The tier's rows of a matrix, as a view of nodes × width × columns."""
+        return values[self.tier.places].reshape(*self.lower.shape[:2], values.shape[1])
+
+    def pull(self, values: np.ndarray) -> np.ndarray:
+        """Each node's link times the later rows of a matrix."""
+        pulled = np.zeros((*self.lower.shape[:2], values.shape[1]))
+        for out, link, runs in zip(pulled, self.link, self.tier.later, strict=True):
+            used = 0
+            for run in runs:
+                out += link[:, used : used + run.stop - run.start] @ values[run]
+                used += run.stop - run.start
+        return pulled
+
+
+class Factor:
+    """L with L L' = the matrix in `buffer`, which is overwritten."""
+
+    def __init__(self, pattern: Pattern, buffer: np.ndarray) -> None:
+        self.pattern, panels = pattern, pattern.panels(buffer)
+        self.levels: list[Level] = []
+        for tier, later, fills, nodes in zip(
+            pattern.tiers, pattern.later, pattern.fills, panels, strict=True
+        ):
+            lower = np.linalg.cholesky(nodes[..., : tier.width].swapaxes(1, 2))
+            inverse, links = nodes[..., : tier.width], nodes[..., tier.width :]
+            for number, link in enumerate(links):
+                if tier.width:
+                    inverse[number] = linalg.lapack.dtrtri(lower[number].T)[0].T
+                link[:] = inverse[number] @ link
+                for fill in fills[number]:
+                    panels[fill.tier][fill.entries] -= link[:, fill.first].T @ link[:, fill.second]
+            self.levels.append(Level(tier, later, lower, inverse, links))
+
+    @property
+    def pivots(self) -> np.ndarray:
+        """The factor's diagonal."""
+        return np.concatenate([np.diagonal(each.lower, 0, 1, 2).ravel() for each in self.levels])
+
+    def whiten(self, right: np.ndarray) -> np.ndarray:
+        """Solve L u = right, for a vector or for each column of a matrix."""
+        values = right.reshape(len(right), -1).astype(float, order="C")
+        for level in self.levels:
+            own = level.by_node(values)
+            own[:] = level.inverse @ own
+            for later, link, solved in zip(level.later, level.link, own, strict=True):
+                values[later] -= link.T @ solved
+        return values.reshape(right.shape)
+
+    def colour(self, white: np.ndarray) -> np.ndarray:
+        """Solve L' x = white, which gives standard normal columns the posterior's covariance."""
+        values = white.reshape(len(white), -1).astype(float, order="C")
+        for level in reversed(self.levels):
+            own = level.by_node(values)
+            own[:] = level.inverse.swapaxes(1, 2) @ (own - level.pull(values))
+        return values.reshape(white.shape)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """Multiply by the covariance."""
+        return self.colour(self.whiten(right))
+
+    def variances(self) -> np.ndarray:
+        """The diagonal of the covariance S, by Takahashi's recursion.
+
+        With B = inverse' link, a node has S[own, later] = -B S[later, later] and
+        S[own, own] = inverse' inverse - S[own, later] B'.
+        """
+        found, panels = np.empty(self.pattern.size), {}
+        for depth, level in reversed(list(enumerate(self.levels))):
+            width = level.tier.width
+            if depth:
+                panels[depth] = np.empty(self.pattern.shapes[depth])
+            for number, (inverse, link) in enumerate(zip(level.inverse, level.link, strict=True)):
+                slopes, across = inverse.T @ link, np.zeros(link.shape)
+                for fill in self.pattern.fills[depth][number]:
+                    part = panels[fill.tier][fill.entries]
+                    across[:, fill.second] -= slopes[:, fill.first] @ part
+                    if fill.first != fill.second:
+                        across[:, fill.first] -= slopes[:, fill.second] @ part.T
+                found[level.tier.node(number)] = (inverse**2).sum(0) - (across * slopes).sum(1)
+                if depth:
+                    panels[depth][number, :, :width] = inverse.T @ inverse - across @ slopes.T
+                    panels[depth][number, :, width:] = across
+        return found
