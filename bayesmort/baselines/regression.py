@@ -199,7 +199,7 @@ class Regression(Model):
             mean = mean_of(sample, size, rng)
             return mean, lambda: likelihood.draw_counts(mean, sample.get(DISPERSION), rng)
 
-        if not set(estimate.point) >= {block.name for block in blocks}:
+        if not set(estimate.point) >= {block.variable for block in blocks}:
             return Predictor(simulate)
         best = {str(name): values.values[None] for name, values in estimate.point.items()}
         return Predictor(simulate, mean_of(best, 1, np.random.default_rng(0))[0])

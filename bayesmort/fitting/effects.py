@@ -17,12 +17,15 @@ def rate_ratios(blocks: list[Block], estimate: Estimate, interval: float) -> pd.
         if block.per is None:
             continue
         scale, size = block.per
-        draws = estimate.posterior[block.name].values.reshape(-1, int(np.prod(block.shape)))
+        draws = estimate.posterior[block.name].values
+        draws = draws.reshape(draws.shape[0] * draws.shape[1], -1)
         middle, lower, upper = np.quantile(draws, [0.5, *tails(interval)], axis=0)
         if block.name in estimate.point:
             middle = estimate.point[block.name].values.ravel()
         ratios = np.exp(size * np.column_stack([middle, lower, upper]))
-        for labels, values in zip(product(*block.coords.values()), ratios, strict=True):
+        for labels, values in zip(
+            product(*(block.mixed_coords or block.coords).values()), ratios, strict=True
+        ):
             rows.append((block.name, ", ".join(map(str, labels)), *values, scale))
     columns = ["term", "level", "rate_ratio", "rate_ratio_lower", "rate_ratio_upper", "scale"]
     return pd.DataFrame(rows, columns=columns)

@@ -155,13 +155,17 @@ class Problem:
             sizes = [len(labels) for labels in block.coords.values()]
             values = np.take(x, self.index[block.name].reshape(sizes), axis=-1)
             values += block.prior.mean
-            yield block.name, (("chain", "draw", *block.coords), values)
+            yield block.variable, (("chain", "draw", *block.coords), values)
+            if block.mixed_coords:
+                mixed = block.groups.mixed(values.reshape(*x.shape[:2], *block.shape))
+                shape = (*x.shape[:2], *map(len, block.mixed_coords.values()))
+                yield block.name, (("chain", "draw", *block.mixed_coords), mixed.reshape(shape))
 
     def posterior(self, x: np.ndarray, theta: np.ndarray) -> xr.Dataset:
         """Label draws that come as chains × draws × parameters."""
         coords = {"chain": list(range(x.shape[0])), "draw": list(range(x.shape[1]))}
         for block in self.blocks:
-            coords |= block.coords
+            coords |= block.coords | block.mixed_coords
         return xr.Dataset(dict(self._variables(x, theta)), coords)
 
     def pack(self, posterior: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -169,7 +173,9 @@ class Problem:
         count = posterior.sizes.get("chain", 1) * posterior.sizes.get("draw", 1)
         x, theta = np.empty((count, self.size)), np.empty((count, len(self.hyperpriors)))
         for block in self.blocks:
-            x[:, self.index[block.name]] = posterior[block.name].values.reshape(-1, *block.shape)
+            x[:, self.index[block.name]] = posterior[block.variable].values.reshape(
+                -1, *block.shape
+            )
         for position, (name, prior) in enumerate(self.hyperpriors.items()):
             theta[:, position] = prior.unconstrain(posterior[name].values.ravel())
         return x - self.prior_mean, theta

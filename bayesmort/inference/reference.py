@@ -27,10 +27,10 @@ def build(problem: Problem, *, centred: bool = True) -> Any:
             if block.persistence is not None and block.shape[1] == 1:
                 sd = sd[0]
             if centred or not block.hyperpriors:
-                values = pm.Normal(block.name, block.prior.mean, sd, dims=dims)
+                values = pm.Normal(block.variable, block.prior.mean, sd, dims=dims)
             else:
                 values = block.prior.mean + sd * pm.Normal(f"{block.name}_raw", dims=dims)
-                pm.Deterministic(block.name, values, dims=dims)
+                pm.Deterministic(block.variable, values, dims=dims)
             log_mean = log_mean + block.spread(
                 block.over_time(values.reshape(block.shape), pt.concatenate)
             )

@@ -63,8 +63,23 @@ class Block:
     @property
     def coords(self) -> dict[str, list[Any]]:
         """The dimensions of the coefficients, with their labels."""
+        return self.groups.coords | self._column_coords
+
+    @property
+    def _column_coords(self) -> dict[str, list[Any]]:
         columns = self.columns or (list(range(self.shape[1])) if self.shape[1] > 1 else [])
-        return self.groups.coords | ({f"{self.name}_column": columns} if columns else {})
+        return {f"{self.name}_column": columns} if columns else {}
+
+    @property
+    def mixed_coords(self) -> dict[str, list[Any]]:
+        """The dimensions of the groups' own values, if the trace shows them beside components."""
+        labels = self.groups.labels
+        return labels | self._column_coords if labels and not self.latent else {}
+
+    @property
+    def variable(self) -> str:
+        """The coefficients' name in the trace, where `name` always holds the readable values."""
+        return f"{self.name}_components" if self.mixed_coords else self.name
 
     @property
     def hyperpriors(self) -> dict[str, Hyperprior]:
@@ -107,7 +122,7 @@ class Block:
 
     def coefficients(self, sample: Sample) -> np.ndarray:
         """This block's draws, as draws × groups × columns."""
-        return sample[self.name].reshape(-1, *self.shape)
+        return sample[self.variable].reshape(-1, *self.shape)
 
     def over_time(self, x: Any, join: Callable[..., Any] = np.concatenate) -> Any:
         """From ... × groups × columns to what `spread` takes; `join` suits the kind of array."""

@@ -8,29 +8,42 @@ from typing import ClassVar
 import numpy as np
 
 from bayesmort.errors import ModelError
-from bayesmort.terms.base import Term
 from bayesmort.terms.block import Block, Sample
+from bayesmort.terms.by_age import ByAge
 from bayesmort.terms.frame import Frame
 from bayesmort.terms.priors import Normal
 
 _USUAL_SIZE = Normal(0, 0.004)
+_KEPT_OVER_AGE = 0.97
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Drift(Term):
+class Drift(ByAge):
     """A random walk in the log rate (`order` 1) or in its yearly slope (`order` 2).
 
     The prior's sd is that of one year's change.
+
+    Parameters
+    ----------
+    memory
+        The years in which a change fades to 1/e of its size. By default it lasts for good.
+    detail
+        Coefficients for each training year; by default 2 for the level and 0.6 for the slope.
+        Faster movements are not fitted, but are part of the predictions.
     """
 
     type: ClassVar[str] = "drift"
     prior: Normal | str = _USUAL_SIZE
     order: int = 1
+    memory: float | None = None
+    detail: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.order not in (1, 2) or self.normal.mean:
             raise ModelError(f"Term {self.name}: drift needs order 1 or 2 and a prior mean of 0.")
+        if any(value is not None and value <= 0 for value in (self.memory, self.detail)):
+            raise ModelError(f"Term {self.name}: memory and detail must be positive.")
 
     def _stem(self) -> str:
         return "drift" if self.order == 1 else "slope_drift"
@@ -42,7 +55,8 @@ class Drift(Term):
         past, years = frame.past.decimal - origin, frame.calendar.decimal - origin
         past_knots, knots = _knots(past, spacing), _knots(years, spacing)
         variances, modes = np.linalg.eigh(self._covariance(past_knots, past_knots))
-        rank = min(len(past_knots) - 1, math.ceil(past[-1] * (2 if self.order == 1 else 0.6)) + 1)
+        detail = self.detail or (2 if self.order == 1 else 0.6)
+        rank = min(len(past_knots) - 1, math.ceil(past[-1] * detail) + 1)
         variances, modes = variances[::-1][:rank], modes[:, ::-1][:, :rank]
         modes = modes * np.sign(modes[-1]) / np.sqrt(variances)
         explained = self._covariance(knots, past_knots) @ modes
@@ -51,7 +65,8 @@ class Drift(Term):
             _DriftBlock(
                 name=self.name,
                 basis=interpolation @ explained,
-                groups=frame.groups(self.by),
+                groups=self._groups(frame, _KEPT_OVER_AGE),
+                loading=self._loading(frame),
                 prior=self.normal,
                 per=None,
                 unexplained=self._covariance(knots, knots) - explained @ explained.T,
@@ -60,10 +75,21 @@ class Drift(Term):
         ]
 
     def _covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        if self.memory is not None:
+            ends = self._spread(first)[:, None] + self._spread(second)
+            return (ends - self._spread(np.subtract.outer(first, second))) / 2
         near = np.minimum.outer(np.abs(first), np.abs(second))
         far = np.maximum.outer(np.abs(first), np.abs(second))
         same_side = np.multiply.outer(first, second) > 0
         return same_side * (near if self.order == 1 else near**2 * (3 * far - near) / 6)
+
+    def _spread(self, years: np.ndarray) -> np.ndarray:
+        """The variance of the change over some years: an Ornstein-Uhlenbeck process or its sum."""
+        assert self.memory is not None
+        faded = -np.expm1(-np.abs(years) / self.memory)
+        if self.order == 1:
+            return self.memory * faded
+        return self.memory**3 * (np.abs(years) / self.memory - faded)
 
 
 def _knots(years: np.ndarray, spacing: float) -> np.ndarray:

@@ -24,6 +24,8 @@ class Groups:
     member: np.ndarray
     coords: dict[str, list[Any]]
     mixing: np.ndarray | None = None
+    # The coordinates of the mixed groups.
+    labels: dict[str, list[Any]] | None = None
 
     @property
     def size(self) -> int:

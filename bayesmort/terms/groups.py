@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesmort.terms.base import Term
 from bayesmort.terms.block import Block
+from bayesmort.terms.by_age import ByAge
 from bayesmort.terms.frame import Frame, Groups
 from bayesmort.terms.priors import LogNormal, Normal
 
@@ -27,7 +28,7 @@ class Intercept(Term):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Group(Term):
+class Group(ByAge):
     """One effect for each group in `by`, pooled partially unless the prior has a fixed sd."""
 
     type: ClassVar[str] = "group"

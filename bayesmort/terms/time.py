@@ -5,10 +5,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from bayesmort.data import ages
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import ModelError
 from bayesmort.terms.base import Term, Unsuitable
 from bayesmort.terms.block import Block
+from bayesmort.terms.by_age import ByAge
 from bayesmort.terms.frame import Frame
 
 _AFTER_MONDAY = ["Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
@@ -21,14 +23,24 @@ def waves(calendar: Calendar, order: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Trend(Term):
-    """A straight line in the log rate, per year, through the middle of the training range."""
+class Trend(ByAge):
+    """A straight line in the log rate, per year, through the middle of the training range.
+
+    Parameters
+    ----------
+    rates_by_age
+        Use the term only for death rates by age. What is known of their fall says nothing about
+        counts or crude rates, which rise as a population grows and ages.
+    """
 
     type: ClassVar[str] = "trend"
+    rates_by_age: bool = False
 
     def adapt(self, frame: Frame) -> Self:
         if len(frame.past) < 2:
             raise Unsuitable("one period shows no trend")
+        if self.rates_by_age and not _are_rates_by_age(frame):
+            raise Unsuitable("the data are not death rates of all causes by age")
         return super().adapt(frame)
 
     def blocks(self, frame: Frame) -> list[Block]:
@@ -37,7 +49,7 @@ class Trend(Term):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Harmonics(Term):
+class Harmonics(ByAge):
     """The season, as `order` pairs of sine and cosine waves."""
 
     type: ClassVar[str] = "harmonics"
@@ -76,3 +88,15 @@ class Weekday(Term):
     def blocks(self, frame: Frame) -> list[Block]:
         basis = np.eye(7)[frame.calendar.starts.day_of_week, 1:]
         return [self._block(frame, basis=basis, columns=_AFTER_MONDAY, per=("against Monday", 1.0))]
+
+
+def _are_rates_by_age(frame: Frame) -> bool:
+    if (
+        "age" not in frame.strata
+        or "population" not in frame.training
+        or "cause" in frame.training.attrs
+    ):
+        return False
+    # People age within a wide band too, which hides the fall of their rates. Few die under 65.
+    lower, upper = ages.edges(frame.labels("age"))
+    return bool((upper.clip(65, 95) - lower.clip(65, 95)).max() <= 20)

@@ -57,7 +57,7 @@ class StateFactor(TableModel, Regression):
         usual = np.zeros_like(base)
         for block in problem.blocks:
             if block.persistence is None:
-                x = posterior[block.name].values.reshape(-1, *block.shape)
+                x = posterior[block.variable].values.reshape(-1, *block.shape)
                 usual += block.spread(block.over_time(x.mean(axis=0)))
                 steady = np.zeros((frame.width, block.shape[1]))
                 for piece in block.pieces:
