@@ -13,7 +13,7 @@ from bayesmort.errors import DataError, unknown
 DAYS_PER_YEAR = 365.25
 STEPS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter": 4.0, "year": 1.0}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-MONDAY, SUNDAY = 0, 6
+MONDAY, SATURDAY, SUNDAY = 0, 5, 6
 # The first and last week of the flu season, and the months that stand for them.
 FLU_WEEKS, FLU_MONTHS = (40, 20), (10, 5)
 
@@ -27,10 +27,19 @@ def step(frequency: str) -> pd.DateOffset:
     return pd.DateOffset(days=7 if frequency == "week" else 1)
 
 
+def days_to_anchor(first_weekday: int) -> int:
+    """From a week's first day to the day that says which year, month or range it belongs to.
+
+    That is its fourth day, as in ISO (from Monday) and MMWR (from Sunday). The weeks of the
+    British offices end on Friday and are numbered like the ISO week of that Friday.
+    """
+    return 5 if first_weekday == SATURDAY else 3
+
+
 def week_start(year: int, week: int, first_weekday: int = MONDAY) -> pd.Timestamp:
-    """First day of a week; week 1 holds 4 January in both ISO (Monday) and MMWR (Sunday)."""
-    fourth = pd.Timestamp(year, 1, 4)
-    return fourth + pd.Timedelta(days=7 * (week - 1) - (fourth.weekday() - first_weekday) % 7)
+    """First day of a week; week 1 is the first whose anchor lies in the year."""
+    earliest = pd.Timestamp(year, 1, 1) - pd.Timedelta(days=days_to_anchor(first_weekday))
+    return earliest + pd.Timedelta(days=7 * (week - 1) + (first_weekday - earliest.weekday()) % 7)
 
 
 def weeks_in_year(year: int, first_weekday: int = MONDAY) -> int:
@@ -58,8 +67,8 @@ def decimal_years(days: pd.DatetimeIndex) -> np.ndarray:
 class Calendar:
     """A run of periods of one frequency.
 
-    A period belongs to the year, month or range that holds its middle. For weeks that is the
-    fourth day, which gives ISO years for Monday weeks and MMWR years for Sunday weeks.
+    A period belongs to the year, month or range that holds its anchor: its middle, or for
+    a week the day that `days_to_anchor` names.
     """
 
     starts: pd.DatetimeIndex
@@ -119,6 +128,13 @@ class Calendar:
         return self.starts + (self.ends - self.starts) / 2
 
     @cached_property
+    def anchors(self) -> pd.DatetimeIndex:
+        """The instant by which each period is assigned to a year, month or range."""
+        if self.frequency != "week" or not len(self):
+            return self.middles
+        return self.starts + pd.Timedelta(hours=24 * days_to_anchor(self.first_weekday) + 12)
+
+    @cached_property
     def decimal(self) -> np.ndarray:
         """Each period's middle in decimal years."""
         return decimal_years(self.middles)
@@ -126,13 +142,13 @@ class Calendar:
     @cached_property
     def years(self) -> np.ndarray:
         """The year that each period counts toward."""
-        return np.asarray((self.starts if self.frequency == "year" else self.middles).year)
+        return np.asarray((self.starts if self.frequency == "year" else self.anchors).year)
 
     @cached_property
     def weeks(self) -> np.ndarray:
-        """The number of the week that holds each period's middle."""
+        """The number of the week that holds each period's anchor."""
         if self.frequency == "week":
-            return np.asarray((self.middles.day_of_year - 1) // 7 + 1)
+            return np.asarray((self.anchors.day_of_year - 1) // 7 + 1)
         return self.middles.isocalendar().week.to_numpy(dtype=int)
 
     @cached_property

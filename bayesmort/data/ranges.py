@@ -30,11 +30,11 @@ class Span:
         """Mark the periods in the range; a bound finer than the periods takes the one it is in."""
         fine_start = STEPS_PER_YEAR[self.start_unit] > calendar.per_year
         fine_end = STEPS_PER_YEAR[self.end_unit] > calendar.per_year
-        # A week lies where its fourth day lies, like the weeks of the data.
+        # A week lies where its anchor lies, like the weeks of the data.
         first = self.start + pd.Timedelta(days=3 * (self.start_unit == "week"))
         last = self.end - pd.Timedelta(days=1 + 3 * (self.end_unit == "week"))
-        after = calendar.ends > first if fine_start else calendar.middles >= self.start
-        before = calendar.starts <= last if fine_end else calendar.middles < self.end
+        after = calendar.ends > first if fine_start else calendar.anchors >= self.start
+        before = calendar.starts <= last if fine_end else calendar.anchors < self.end
         return np.asarray(after & before)
 
     def cuts(self, calendar: Calendar) -> bool:

@@ -47,7 +47,7 @@ def _overlap(found: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     start = max(calendar.starts[0] for calendar in calendars.values())
     end = min(calendar.ends[-1] for calendar in calendars.values())
     kept = {
-        name: (each.middles >= start) & (each.middles < end) for name, each in calendars.items()
+        name: (each.anchors >= start) & (each.anchors < end) for name, each in calendars.items()
     }
     if not all(inside.any() for inside in kept.values()):
         raise DataError("The predictions have no period in common. Predict the same range.")

@@ -62,24 +62,24 @@ def flu_season_years(calendar: Calendar) -> np.ndarray:
 
     The season is weeks 40 to 20, or October to May in monthly data.
     """
-    month, year = np.asarray(calendar.middles.month), np.asarray(calendar.middles.year)
+    month, year = np.asarray(calendar.anchors.month), np.asarray(calendar.anchors.year)
     monthly = calendar.frequency == "month"
     unit, (first, last) = (month, FLU_MONTHS) if monthly else (calendar.weeks, FLU_WEEKS)
     return np.where((unit >= first) | (unit <= last), year - (month < 7), 0)
 
 
 def _names(calendar: Calendar, period: str) -> np.ndarray:
-    middles = calendar.middles
+    anchors = calendar.anchors
     if period == "step":
         return np.array(calendar.labels)
     if period == "month":
-        return np.array(list(middles.strftime("%Y-%m")))
+        return np.array(list(anchors.strftime("%Y-%m")))
     if period == "quarter":
-        return np.array([f"{day.year}-Q{day.quarter}" for day in middles])
+        return np.array([f"{day.year}-Q{day.quarter}" for day in anchors])
     if period == "year":
         return calendar.years.astype(str)
     first = (
-        flu_season_years(calendar) if period == "flu_season" else middles.year - (middles.month < 4)
+        flu_season_years(calendar) if period == "flu_season" else anchors.year - (anchors.month < 4)
     )
     return np.array([f"{year}/{(year + 1) % 100:02d}" if year else "" for year in first])
 

@@ -114,6 +114,15 @@ def test_which_day_of_its_week_a_date_is(tmp_path):
     assert days(read_text(tmp_path, numbered))[0] == "2020-01-06"
 
 
+def test_weeks_that_end_on_friday_are_numbered_like_that_friday():
+    fridays = pd.date_range("2009-01-02", "2024-12-27", freq="7D")
+    data = bm.read(pd.DataFrame({"Week ended": fridays, "deaths": 5}))
+    assert periods(data) == list(fridays.strftime("%G-W%V"))
+    for span, first, weeks in [("2020", "2019-12-28", 53), ("2021-W01:2021-W02", "2021-01-02", 2)]:
+        chosen = days(bm.read(data, select={"time": span}))
+        assert (chosen[0], len(chosen)) == (first, weeks)
+
+
 def test_week_53_absent_is_missing_and_an_empty_one_is_ignored(tmp_path):
     with pytest.warns(bm.DataWarning, match="Week 53 is absent in 2020"):
         data = bm.read(write(tmp_path, series("2020-W52", "2021-W01")))
