@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import kl_div, ndtri
 
 from bayesmort.data import ages, panel
 from bayesmort.data.periods import DAYS_PER_YEAR, SUNDAY, Calendar, weeks_in_year
@@ -15,8 +16,11 @@ from bayesmort.reading.assembly.margins import TIME_DIMS
 
 # Shares by which a count has to depart from its reference, besides being far outside chance.
 _SHORTFALL = 0.15
+_DIP = 0.45
 _DEATHS_BREAK = 0.25
 _POPULATION_BREAK = 0.02
+# The chance that noise alone makes a dip anywhere in a panel.
+_FALSE_ALARMS = 0.005
 
 
 def inspect_deaths(data: xr.Dataset) -> None:
@@ -27,6 +31,7 @@ def inspect_deaths(data: xr.Dataset) -> None:
     _misspelt_regions(data)
     if "cause" not in data.attrs:  # single causes do come and go
         _incomplete_end(data)
+        _dips(data)
         _breaks_in_deaths(data)
 
 
@@ -134,6 +139,53 @@ def _incomplete_end(data: xr.Dataset) -> None:
             "a deficit, so end the range before them.",
             loud=True,
         )
+
+
+def _dips(data: xr.Dataset) -> None:
+    """Single periods far below those around them. Deaths can spike, but they do not plunge."""
+    calendar = Calendar.of(data)
+    series = dict(_by_region(data["deaths"]))
+    if not series or len(calendar) < 5:
+        return
+    if len(series) > 1:  # regions that are too small to tell may show it together
+        series = {"": np.sum(list(series.values()), axis=0), **series}
+    counts = np.column_stack(list(series.values()))
+    usual = _usual(counts / calendar.days[:, None], calendar) * calendar.days[:, None]
+    # The Poisson deviance as a z-score, in units of the series' own scatter where that is wider.
+    z = np.sign(usual - counts) * np.sqrt(2 * abs(kl_div(counts, usual)))
+    scatter = pd.DataFrame(z).diff().abs().median().to_numpy() / 0.95
+    limit = -ndtri(_FALSE_ALARMS / counts.size) * np.fmax(scatter, 1)
+    low = (counts < (1 - _DIP) * usual) & (z > limit)
+    low[low[:, 0], 1:] = False
+    found = [
+        f"{calendar.labels[i]}{list(series)[j]} ({counts[i, j] / usual[i, j]:.0%})"
+        for i, j in np.argwhere(low)
+    ]
+    if found:
+        panel.note(
+            data,
+            f"Counts lie far below those of the periods around them: {listed(found, 4)}. If they "
+            "are incomplete or mistyped, correct them or exclude them from training.",
+            loud=True,
+        )
+
+
+def _usual(rates: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """A low estimate of each period's rate, so that a lull between two waves is no dip."""
+    frame = pd.DataFrame(rates)
+    year = 364 if calendar.frequency == "day" else round(calendar.per_year)
+    before = frame.shift().rolling(3, min_periods=1).median()
+    after = frame[::-1].shift().rolling(3, min_periods=1).median()[::-1]
+    level = frame.rolling(max(3 * year, 9), center=True, min_periods=1).median()
+    # Without later counts there is no estimate; `_incomplete_end` looks at those periods.
+    usual = np.minimum(np.fmin(before, 1.25 * level), after)
+    if calendar.frequency == "day":  # offices may be closed on the same days of each week
+        usual = np.minimum(usual, np.fmax(frame.shift(7), frame.shift(-7)).fillna(np.inf))
+    if year > 1:  # or in the same week of each year
+        reach = 3 if calendar.frequency in ("day", "week") else 1
+        lows = (frame / usual.where(usual > 0)).rolling(reach, center=True, min_periods=1).min()
+        usual *= np.fmax(lows.shift(year), lows.shift(-year)).where(lambda x: x < 0.75, 1)
+    return usual.where(usual > 0).to_numpy()
 
 
 def _breaks_in_deaths(data: xr.Dataset) -> None:

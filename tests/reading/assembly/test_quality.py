@@ -51,3 +51,34 @@ def test_a_misspelt_region():
     frame.loc[7, "region"] = "Utrect"
     with pytest.warns(bm.DataWarning, match="'Utrect' has few counts and may stand for 'Utrecht'"):
         bm.read(frame)
+
+
+@pytest.mark.parametrize("step", ["D", "7D", "MS", "QS", "YS"])
+@pytest.mark.parametrize("position", [0, 17, 38])
+def test_one_period_far_below_its_neighbours(step, position):
+    starts = pd.date_range("1990-01-01", periods=40, freq=step)
+    deaths = np.random.default_rng(1).poisson(500, 40)
+    deaths[position] = 200
+    with pytest.warns(
+        bm.DataWarning, match=rf"far below.*: {starts[position].year}\S* \([34]\d%\)\."
+    ):
+        bm.read(pd.DataFrame({"date": starts, "deaths": deaths}))
+
+
+def test_a_dip_in_one_region_or_in_many_small_ones():
+    dip = np.where(WEEKS == "2015-06-01", 0.4, 1)
+    two = pd.concat([weekly().assign(region="A"), weekly(200, dip).assign(region="B")])
+    with pytest.warns(bm.DataWarning, match="far below.*: 2015-W23 in B"):
+        bm.read(two)
+    counts = np.random.default_rng(1).poisson(5 * dip[:, None], (len(WEEKS), 60))
+    many = pd.DataFrame(counts, WEEKS.rename("date")).rename_axis(columns="region")
+    with pytest.warns(bm.DataWarning, match=r"far below.*: 2015-W23 \("):
+        bm.read(many.stack().rename("deaths"))
+
+
+def test_offices_that_close_at_weekends_or_at_christmas_are_no_dip():
+    days = pd.date_range("2020-01-01", "2020-12-30")
+    deaths = np.random.default_rng(1).poisson(np.where(days.day_of_week > 4, 20, 400))
+    christmas = weekly(factor=np.where(WEEKS.isocalendar().week == 52, 0.5, 1))[:-5]
+    for frame in (pd.DataFrame({"date": days, "deaths": deaths}), christmas):
+        assert "far below" not in bm.read(frame).attrs.get("findings", "")
