@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayesmort.data.periods import STEPS_PER_YEAR
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, unknown
 from bayesmort.reading.labels import headers
+from bayesmort.reading.labels.spelling import plain
 
 _CHOICES = {
     "frequency": tuple(STEPS_PER_YEAR),
@@ -21,7 +21,11 @@ _ADVERBS = {"daily": "day", "annual": "year"} | {f"{name}ly": name for name in S
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read`. `expect` names what a column such as "value" holds."""
+    """The arguments of `read`.
+
+    `expect` names what a column such as "value" holds. With `regions_optional`, a table that
+    lacks one of the selected regions is read whole.
+    """
 
     select: Mapping[str, list[str]] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -33,6 +37,7 @@ class Options:
     encoding: str | None = None
     redistribute: bool = False
     expect: str = "deaths"
+    regions_optional: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -7,13 +7,13 @@ from typing import Any
 import xarray as xr
 
 from bayesmort.data import panel, resampling
-from bayesmort.data.spelling import TOTAL
 from bayesmort.errors import DataError, listed
 from bayesmort.reading import sources
 from bayesmort.reading.assembly import joining, quality
 from bayesmort.reading.assembly.cube import cube
 from bayesmort.reading.assembly.records import records
 from bayesmort.reading.labels.headers import VALUE_ROLES
+from bayesmort.reading.labels.spelling import TOTAL
 from bayesmort.reading.options import Options, mapping
 from bayesmort.reading.sources import Source
 
@@ -177,13 +177,9 @@ def _joined(data: xr.Dataset, population: Any, covariates: Any, options: Options
 def _read_beside(source: Source, data: xr.Dataset, options: Options, main: Options) -> xr.Dataset:
     """Read only the panel's regions if the source has them all, so that no other one matters."""
     regions = list(data["region"].values) if "region" in data.dims else main.select.get("region")
-    try:
-        narrowed = {**options.select, "region": regions} if regions else options.select
-        other, findings = _read(source, replace(options, select=narrowed))
-    except DataError:
-        if not regions:
-            raise
-        other, findings = _read(source, options)
+    if regions:
+        options = replace(options, select={**options.select, "region": regions})
+    other, findings = _read(source, replace(options, regions_optional=True))
     for finding, loud in findings:
         panel.note(data, f"{other.attrs['source']}: {finding}", loud=loud)
     return other

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.periods import STEPS_PER_YEAR
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.reading.files import sheets
 from bayesmort.reading.files.unpacking import check_cells, unpacked
+from bayesmort.reading.labels.spelling import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables import layout, publishers
 from bayesmort.reading.tables.table import Table, stacked

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import ages
-from bayesmort.data.spelling import TOTAL, UNKNOWN
 from bayesmort.data.summing import counts_in
 from bayesmort.errors import DataError, listed
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
 
 Limits = tuple[int, float]
 _SUBTOTAL_TOLERANCE = 0.02

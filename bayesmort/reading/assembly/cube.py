@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.data import spelling
 from bayesmort.data.periods import Calendar
-from bayesmort.data.spelling import TOTAL
 from bayesmort.data.summing import COUNTS, counts_in
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.reading.assembly import margins
@@ -17,7 +15,8 @@ from bayesmort.reading.assembly.records import UNDATED_MARK, Records
 from bayesmort.reading.assembly.subtotals import with_total_named, without_subtotals
 from bayesmort.reading.assembly.trimming import HAS_ROW, trimmed
 from bayesmort.reading.files.unpacking import check_cells
-from bayesmort.reading.labels import age_labels
+from bayesmort.reading.labels import age_labels, spelling
+from bayesmort.reading.labels.spelling import TOTAL
 from bayesmort.reading.options import mapping
 from bayesmort.reading.tables.table import Table, distinct
 

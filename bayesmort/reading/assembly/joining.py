@@ -5,11 +5,12 @@ import math
 import numpy as np
 import xarray as xr
 
-from bayesmort.data import ages, panel, population, regions
+from bayesmort.data import ages, panel, population
 from bayesmort.data.periods import Calendar
 from bayesmort.data.resampling import on_calendar
 from bayesmort.data.summing import in_age_bands, summed
 from bayesmort.errors import DataError, listed
+from bayesmort.reading.labels import regions
 
 # A table that ends at this age or later is taken to hold everyone.
 _LAST_AGE_OF_TABLES = 99

@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import xarray as xr
 
-from bayesmort.data.spelling import TOTAL, UNKNOWN
 from bayesmort.data.summing import COUNTS, counts_in, summed
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
 
 TIME_DIMS = ("time", "date")
 # Below this share of all counts, a difference is recorded without a warning.

@@ -7,15 +7,16 @@ import pandas as pd
 
 from bayesmort.data.periods import STEPS_PER_YEAR, Calendar
 from bayesmort.data.ranges import parse_range
-from bayesmort.data.spelling import TOTAL
 from bayesmort.data.summing import COUNTS
 from bayesmort.errors import DataError, listed
-from bayesmort.reading.assembly import labels, spacing, timeline
+from bayesmort.reading.assembly import selection as selecting
+from bayesmort.reading.assembly import spacing, strata, timeline
 from bayesmort.reading.labels.dates import UNDATED
 from bayesmort.reading.labels.headers import KEY_ROLES, TIME_ROLES, VALUE_ROLES
+from bayesmort.reading.labels.spelling import TOTAL
 from bayesmort.reading.options import argument, mapping, selection
-from bayesmort.reading.tables import numbers
 from bayesmort.reading.tables.table import Table, crossed, distinct, mapped
+from bayesmort.reading.tables.values import is_numeric, parse
 
 # Counts of an unknown week travel with the others, marked by a time of day that no period has.
 UNDATED_MARK = pd.Timedelta(hours=12)
@@ -33,14 +34,14 @@ class Records:
 
 def records(table: Table) -> Records:
     """Parse the selected rows of a table."""
-    waiting = labels.narrow(table)
+    waiting = selecting.narrow(table)
     others = [name for name in table.frame if name not in (*TIME_ROLES, *KEY_ROLES)]
     numeric = [
         name
         for name in others
         if name in VALUE_ROLES
         or table.kinds.get(name) == "covariate"
-        or (name not in table.kinds and numbers.is_numeric(table.frame[name]))
+        or (name not in table.kinds and is_numeric(table.frame[name]))
     ]
     if not numeric:
         raise DataError(
@@ -48,7 +49,7 @@ def records(table: Table) -> Records:
             f"{listed(map(table.header, table.frame))}. Name the counts with "
             f"{mapping('HEADER', table.options.expect)}."
         )
-    values = numbers.parse(table, numeric)
+    values = parse(table, numeric)
     keys: dict[str, pd.Categorical] = {}
     frequency = None
     # Wide tables often put a zero where a year has no week 53.
@@ -63,7 +64,7 @@ def records(table: Table) -> Records:
             f"{listed(map(table.header, table.frame))}. Name it with {mapping('HEADER', 'date')}."
         )
     _qualify_regions(table)
-    keys |= {name: labels.standard(table, name) for name in KEY_ROLES if name in table.frame}
+    keys |= {name: strata.standard(table, name) for name in KEY_ROLES if name in table.frame}
     keys |= _further_strata(table, keys, [name for name in others if name not in numeric])
     return Records(keys, values, frequency, waiting)
 
@@ -157,7 +158,7 @@ def _further_strata(
             del candidates[name]
     if unused := [name for name in texts if name not in candidates]:
         table.note(f"Columns not used: {listed(table.header(name) or name for name in unused)}.")
-    return {name: labels.standard(table, name) for name in candidates}
+    return {name: strata.standard(table, name) for name in candidates}
 
 
 def _combinations(codes: list[np.ndarray]) -> int:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data.periods import MONDAY, STEPS_PER_YEAR, Calendar
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError
 from bayesmort.reading.labels import dates
+from bayesmort.reading.labels.spelling import plain
 from bayesmort.reading.options import argument, selection
 from bayesmort.reading.tables.table import Table, mapped
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from bayesmort.data import regions
-from bayesmort.data.spelling import TOTAL, UNKNOWN
 from bayesmort.data.summing import counts_in
 from bayesmort.errors import listed
 from bayesmort.reading.assembly.margins import NEGLIGIBLE
+from bayesmort.reading.labels import regions
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
 
 _MOST_CELLS = 3000
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data.periods import MONDAY, SUNDAY
-from bayesmort.data.spelling import TOTAL, margin, plain
 from bayesmort.errors import DataError
 from bayesmort.reading.labels import dates
 from bayesmort.reading.labels.dates import Stamp
 from bayesmort.reading.labels.headers import TIME_ROLES
+from bayesmort.reading.labels.spelling import TOTAL, margin, plain
 from bayesmort.reading.options import argument, mapping
 from bayesmort.reading.tables.table import Table, distinct
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pycountry
 
-from bayesmort.data import regions
 from bayesmort.errors import DataError, unknown
+from bayesmort.reading.labels import regions
 
 SOURCES = ("eurostat", "world-mortality", "stmf", "dwd", "rki")
 

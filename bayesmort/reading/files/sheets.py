@@ -1,16 +1,13 @@
 """A text file or a workbook as grids of cells, before anything is known of their meaning."""
 
 import csv
-import datetime as dt
 import io
 import re
-import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,32 +15,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from bayesmort.errors import DataError
 from bayesmort.reading.files.unpacking import check_cells, decoded
+from bayesmort.reading.labels.spelling import text
 
-# Invisible characters go, and full-width ones become their ASCII twins.
-_TYPED: dict[int, int | None] = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\xad"))
-_TYPED |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_WHOLE_NUMBER = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d")
 _SNIFFED_LINES = 200
-
-
-def text(cell: Any) -> str:
-    """A cell as tidy text: 2020.0 as 2020, a date in ISO form, nothing as the empty string."""
-    if isinstance(cell, str):
-        if not cell.isascii():
-            cell = unicodedata.normalize("NFC", cell).translate(_TYPED)
-        if cell.startswith('="'):  # how spreadsheets are kept from stripping leading zeros
-            cell = cell[2:].removesuffix('"')
-        cell = " ".join(cell.split())
-        return text(float(cell)) if _WHOLE_NUMBER.fullmatch(cell) else cell
-    if cell is None or pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, dt.date | np.datetime64):
-        return pd.Timestamp(cell).date().isoformat()
-    if isinstance(cell, pd.Period) and cell.freqstr.startswith("W"):
-        return cell.start_time.date().isoformat()
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell))
-    return str(cell)
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmort.data import ages
-from bayesmort.data.spelling import TOTAL, margin
+from bayesmort.reading.labels.spelling import TOTAL, margin
 
 OLDEST = 130
 

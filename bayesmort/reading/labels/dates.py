@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from bayesmort.data.periods import MONDAY, week_start, weeks_in_year
-from bayesmort.data.spelling import TOTAL, UNKNOWN, margin, plain
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN, margin, plain
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 # Units of labels that name no period: an unknown week or month, and a day or week that its year

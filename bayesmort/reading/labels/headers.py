@@ -2,7 +2,7 @@
 
 import re
 
-from bayesmort.data.spelling import plain
+from bayesmort.reading.labels.spelling import plain
 
 TIME_ROLES = ("date", "year", "quarter", "month", "week", "day")
 KEY_ROLES = ("region", "age", "sex")

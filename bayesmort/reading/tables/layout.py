@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, listed
-from bayesmort.reading.files.sheets import Sheet, text
+from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import dates, headers
+from bayesmort.reading.labels.numbers import is_number
+from bayesmort.reading.labels.spelling import plain, text
 from bayesmort.reading.options import Options, mapping
 from bayesmort.reading.tables import wide
-from bayesmort.reading.tables.numbers import is_number
 from bayesmort.reading.tables.roles import from_rows
 from bayesmort.reading.tables.table import Table, ends_in_total, mapped, rows_below
 

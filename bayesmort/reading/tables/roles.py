@@ -5,14 +5,14 @@ from collections import defaultdict
 
 import pandas as pd
 
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.reading.labels import headers
 from bayesmort.reading.labels.headers import KEY_ROLES, TIME_ROLES, VALUE_ROLES
+from bayesmort.reading.labels.spelling import plain
 from bayesmort.reading.options import Options, mapping
 from bayesmort.reading.tables import wide
-from bayesmort.reading.tables.numbers import is_numeric
 from bayesmort.reading.tables.table import Table, crossed, distinct, mapped, melted
+from bayesmort.reading.tables.values import is_numeric
 
 _KINDS = {"stratum": "stratum", "covariate": "covariate", "ignore": "remark", "remark": "remark"}
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.spelling import TOTAL, margin
 from bayesmort.errors import DataError, listed
-from bayesmort.reading.files.sheets import Sheet, text
+from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels.headers import KEY_ROLES, TIME_ROLES
+from bayesmort.reading.labels.spelling import TOTAL, margin, text
 from bayesmort.reading.options import Options
 
 

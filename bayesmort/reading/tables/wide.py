@@ -3,9 +3,8 @@
 import re
 from collections.abc import Callable
 
-from bayesmort.data import regions, spelling
-from bayesmort.data.spelling import TOTAL, margin, plain
-from bayesmort.reading.labels import age_labels, dates, headers
+from bayesmort.reading.labels import age_labels, dates, headers, regions, spelling
+from bayesmort.reading.labels.spelling import TOTAL, margin, plain
 
 Keys = dict[str, str]
 _PEOPLE = re.compile(r"^(pop(ulation)?|bevölkerung)[ _:,]+|[ _]pop(ulation)?$", re.IGNORECASE)

@@ -2,8 +2,8 @@
 
 import re
 
-from bayesmort.data.spelling import plain
 from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.labels.spelling import plain
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import asks_for_nation, body, find_header, one_of
 from bayesmort.reading.tables.table import Table, distinct, mapped

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bayesmort.data.regions import country
-from bayesmort.data.spelling import TOTAL, margin, plain
 from bayesmort.errors import DataError, unknown
-from bayesmort.reading.files.sheets import Sheet, text
+from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.labels.regions import country
+from bayesmort.reading.labels.spelling import TOTAL, margin, plain, text
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.table import ends_in_total, rows_below
 

@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from bayesmort.data import spelling
 from bayesmort.errors import DataError, listed
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels import dates
+from bayesmort.reading.labels import dates, spelling
 from bayesmort.reading.options import Options, argument, selection
 from bayesmort.reading.tables.publishers.common import (
     asks_for_nation,

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError, listed
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import dates
+from bayesmort.reading.labels.spelling import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables.publishers.common import body, find_header, named
 from bayesmort.reading.tables.table import Table, distinct, mapped, melted, rows_below

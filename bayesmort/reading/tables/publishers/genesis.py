@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bayesmort.data import regions, spelling
 from bayesmort.errors import DataError
-from bayesmort.reading.files.sheets import Sheet, text
-from bayesmort.reading.labels import age_labels, dates, headers
+from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.labels import age_labels, dates, headers, regions, spelling
+from bayesmort.reading.labels.spelling import text
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import find_header, named
 from bayesmort.reading.tables.table import Table, distinct, mapped, melted, rows_below

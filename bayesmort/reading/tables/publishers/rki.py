@@ -2,11 +2,10 @@
 
 import re
 
-from bayesmort.data import regions
-from bayesmort.data.spelling import plain
 from bayesmort.errors import DataError
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels import age_labels, dates
+from bayesmort.reading.labels import age_labels, dates, regions
+from bayesmort.reading.labels.spelling import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables import wide
 from bayesmort.reading.tables.publishers.common import (

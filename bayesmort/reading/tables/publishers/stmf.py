@@ -5,13 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesmort.data import spelling
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels import age_labels
+from bayesmort.reading.labels import age_labels, spelling
 from bayesmort.reading.options import Options
-from bayesmort.reading.tables import numbers
 from bayesmort.reading.tables.publishers.common import body, find_header, named
 from bayesmort.reading.tables.table import Table, mapped, melted
+from bayesmort.reading.tables.values import parse
 
 _KEYS = {"countrycode": "region", "year": "year", "week": "week", "sex": "sex"}
 _WEEKS_PER_YEAR = 52  # as the database counts them in its rates
@@ -52,7 +51,7 @@ def _total(rows: pd.DataFrame, columns: dict[str, int]) -> float:
 
 
 def _population(table: Table) -> np.ndarray:
-    values = numbers.parse(table, ["deaths", "rate"])
+    values = parse(table, ["deaths", "rate"])
     rate = np.where(values["rate"] > 0, values["rate"], np.nan)
     people = pd.Series(_WEEKS_PER_YEAR * values["deaths"] / rate)
     stratum = [mapped(table.frame[name]) for name in ("region", "sex", "age")]

@@ -1,69 +1,20 @@
-"""Numbers as files spell them: decimal commas, thousands marks, flags, missing and hidden cells."""
+"""Columns of numbers: their decimal mark, and what is flagged, hidden or missing in them."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayesmort.data.summing import COUNTS
 from bayesmort.errors import listed
-from bayesmort.reading.files.sheets import text
+from bayesmort.reading.labels.numbers import DASHES, Number, is_number, number
+from bayesmort.reading.labels.spelling import text
 from bayesmort.reading.options import argument, mapping
 from bayesmort.reading.tables.table import Table
 
-_MISSING = re.compile(
-    r"|:.{0,6}|\.+|…|[x/*?]|n\.?/?a\.?|#n/?[av]|<na>|nan|null|none|missing|k\. ?a\.|suppressed"
-    r"|not (applicable|available)|\[[a-z]\]",
-    re.IGNORECASE,
-)
-_DASHES = ("-", "–", "—", "--")
-_BELOW = re.compile(r"(<|<=|≤) ?(\d+)")
-_FLAGGED = re.compile(r"(.*\d)(?: ([bcdefinprsuvz]{1,4})| ?[(\[]([a-z]{1,4})[)\]]| ?(\*+))")
-_GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_FORMS = {
-    point: re.compile(
-        rf"[+-]?(([1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}|\d+)(\{point}\d*)?|\{point}\d+)"
-        r"([eE][+-]?\d+)?"
-    )
-    for point, mark in (".,", ",.")
-}
 _FLAG_NAMES = {"p": "provisional", "e": "estimated", "b": "break in series"}
-
-
-@dataclass
-class _Cell:
-    """One spelling, with its value for each decimal mark under which it is a number."""
-
-    readings: dict[str, float]
-    flags: str = ""
-    below: float = np.nan
-
-
-def _cell(content: object) -> _Cell:
-    if isinstance(content, int | float | np.number):
-        return _Cell(dict.fromkeys(".,", float(content)))
-    spelled, flags = text(content), ""
-    if _MISSING.fullmatch(spelled) or spelled in _DASHES:
-        return _Cell(dict.fromkeys(".,", np.nan))
-    if below := _BELOW.fullmatch(spelled):
-        return _Cell(dict.fromkeys(".,", np.nan), below=int(below[2]) + (below[1] != "<"))
-    if flagged := _FLAGGED.fullmatch(spelled):
-        spelled, flags = flagged[1], flagged[2] or flagged[3] or "*"
-    spelled = _GROUPING.sub("", spelled).replace("−", "-")
-    readings = {
-        point: float(spelled.replace(mark, "").replace(point, "."))
-        for point, mark in (".,", ",.")
-        if _FORMS[point].fullmatch(spelled)
-    }
-    return _Cell(readings, flags)
-
-
-def is_number(content: object) -> bool:
-    """Whether a cell holds a number, as opposed to text or nothing."""
-    return any(value == value for value in _cell(content).readings.values())
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -73,7 +24,7 @@ def is_numeric(column: pd.Series) -> bool:
     cells = pd.unique(column)[:1000]
     if any(re.fullmatch(r"0\d+", text(cell)) for cell in cells):
         return False
-    return sum(map(is_number, cells)) > sum(not _cell(cell).readings for cell in cells)
+    return sum(map(is_number, cells)) > sum(not number(cell).readings for cell in cells)
 
 
 def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
@@ -94,7 +45,7 @@ def parse(table: Table, columns: Sequence[str]) -> dict[str, np.ndarray]:
                 if isinstance(contents[0], str):
                     with_points.append(name)
             else:
-                spelled[name] = codes, contents, [_cell(content) for content in contents]
+                spelled[name] = codes, contents, [number(content) for content in contents]
     evidence = {
         name: Counter(next(iter(cell.readings)) for cell in cells if len(cell.readings) == 1)
         for name, (_, _, cells) in spelled.items()
@@ -141,7 +92,7 @@ def _plain_decimals(contents: np.ndarray) -> np.ndarray | None:
 
 
 def _decimal_mark(
-    table: Table, name: str, codes: np.ndarray, cells: list[_Cell], evidence: dict[str, Counter]
+    table: Table, name: str, codes: np.ndarray, cells: list[Number], evidence: dict[str, Counter]
 ) -> str:
     if table.options.decimal:
         return table.options.decimal
@@ -169,14 +120,14 @@ def _decimal_mark(
 
 
 def _report(
-    table: Table, name: str, counts: np.ndarray, contents: np.ndarray, cells: list[_Cell]
+    table: Table, name: str, counts: np.ndarray, contents: np.ndarray, cells: list[Number]
 ) -> None:
     flags: Counter[str] = Counter()
     dashes = hidden = 0
     for count, content, cell in zip(counts, contents, cells, strict=True):
         for letter in cell.flags:
             flags[letter] += count
-        dashes += count * (isinstance(content, str) and content.strip() in _DASHES)
+        dashes += count * (isinstance(content, str) and content.strip() in DASHES)
         hidden += count * (not np.isnan(cell.below))
     if flags:
         tally = (f"{n:,} × {_FLAG_NAMES.get(flag, flag)}" for flag, n in flags.most_common())

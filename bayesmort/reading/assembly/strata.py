@@ -1,4 +1,4 @@
-"""The labels of strata in one spelling each, and the rows that a selection asks for."""
+"""The labels of strata in one spelling each."""
 
 import re
 from collections import Counter, defaultdict
@@ -6,47 +6,12 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
-from bayesmort.data import ages, regions, spelling
-from bayesmort.data.spelling import TOTAL, UNKNOWN, margin
-from bayesmort.errors import DataError, listed, unknown
-from bayesmort.reading.labels import age_labels, dates, headers
+from bayesmort.data import ages
+from bayesmort.errors import listed
+from bayesmort.reading.labels import age_labels, dates, spelling
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN, margin
 from bayesmort.reading.options import mapping
 from bayesmort.reading.tables.table import Table, distinct
-
-# These are applied once totals and parts have been told apart.
-LATE_SELECTIONS = ("age", "sex", "time")
-
-
-def narrow(table: Table) -> dict[str, list[str]]:
-    """Keep the rows that `select` asks for, and return the selections that have to wait."""
-    waiting = {}
-    for key, wanted in table.options.select.items():
-        column = _column(table, key)
-        if key in LATE_SELECTIONS or [margin(value) for value in wanted] == [TOTAL]:
-            waiting[key if key in LATE_SELECTIONS else column or key] = wanted
-            continue
-        if column is None:
-            names = [name for name in table.frame if name not in headers.VALUE_ROLES]
-            raise DataError(f"{table.source}: {unknown('column to select by', key, names)}")
-        places = [name for name, kind in table.kinds.items() if kind == "place"]
-        keep = np.zeros(len(table.frame), dtype=bool)
-        for value in wanted:
-            for searched in [column, *places] if column == "region" else [column]:
-                codes, labels = distinct(table.frame[searched])
-                if found := regions.matches(value, labels):
-                    keep |= np.isin(labels, found)[codes]
-                    break
-            else:
-                known = sorted(distinct(table.frame[column])[1])
-                raise DataError(f"{table.source}: {unknown(key, value, known)}")
-        table.frame = table.frame[keep]
-    return waiting
-
-
-def _column(table: Table, key: str) -> str | None:
-    by_header = {spelling.plain(header): name for name, header in table.headers.items()}
-    names = (headers.variable_name(key), by_header.get(key), headers.role(key))
-    return next((name for name in names if name in table.frame), None)
 
 
 def standard(table: Table, column: str) -> pd.Categorical:

@@ -1,11 +1,20 @@
 """Labels as people spell them: one comparable form, and the words for totals and for the sexes."""
 
+import datetime as dt
 import re
 import unicodedata
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 TOTAL, UNKNOWN = "total", "unknown"
 
+# Invisible characters go, and full-width ones become their ASCII twins.
+_TYPED: dict[int, int | None] = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\xad"))
+_TYPED |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_WHOLE_NUMBER = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _TOTALS = re.compile(
     r"(grand |sub ?)?totals?|totale|tot|totaal|sum|summe|overall|insgesamt|gesamt|zusammen"
@@ -23,6 +32,26 @@ _SEXES = {
     UNKNOWN: "u 9",
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
+
+
+def text(cell: Any) -> str:
+    """A cell as tidy text: 2020.0 as 2020, a date in ISO form, nothing as the empty string."""
+    if isinstance(cell, str):
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFC", cell).translate(_TYPED)
+        if cell.startswith('="'):  # how spreadsheets are kept from stripping leading zeros
+            cell = cell[2:].removesuffix('"')
+        cell = " ".join(cell.split())
+        return text(float(cell)) if _WHOLE_NUMBER.fullmatch(cell) else cell
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, dt.date | np.datetime64):
+        return pd.Timestamp(cell).date().isoformat()
+    if isinstance(cell, pd.Period) and cell.freqstr.startswith("W"):
+        return cell.start_time.date().isoformat()
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
 
 
 @lru_cache(maxsize=2**16)
