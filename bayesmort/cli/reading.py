@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=pair,
         action="append",
         default=[],
-        help="what a column holds: deaths, date, region, stratum, covariate, ignore, ...",
+        help="what a column holds: deaths, date, region, stratum, cumulative, ignore, ...",
     )
     add(
         "--frequency",
@@ -63,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=("dmy", "mdy"), help="if 01/02/2020 is ambiguous")
     add("--weeks", choices=("iso", "mmwr"), help="how weeks are numbered (default: iso)")
     add("--dates", choices=("start", "end"), help="which day of a week its date is")
+    add("--absent", choices=("missing", "zero"), help="what an absent row means (default: missing)")
     add("--encoding", metavar="NAME", help="such as cp1250, if the file is not in UTF-8")
 
 
@@ -79,6 +80,7 @@ def read(arguments: argparse.Namespace, *, need_deaths: bool = True) -> "xr.Data
         population=arguments.population,
         covariates=arguments.covariates,
         select=select,
+        absent=arguments.absent,
         columns=dict(arguments.column),
         **{name: getattr(arguments, name) for name in settled},
     )

@@ -6,8 +6,7 @@ from typing import Any
 
 from bayesmort.data.periods import STEPS_PER_YEAR
 from bayesmort.errors import DataError, unknown
-from bayesmort.reading.labels import headers
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 
 _CHOICES = {
     "frequency": tuple(STEPS_PER_YEAR),
@@ -15,6 +14,7 @@ _CHOICES = {
     "date_order": ("dmy", "mdy"),
     "weeks": ("iso", "mmwr"),
     "dates": ("start", "end"),
+    "absent": ("missing", "zero"),
 }
 _ADVERBS = {"daily": "day", "annual": "year"} | {f"{name}ly": name for name in STEPS_PER_YEAR}
 
@@ -35,6 +35,7 @@ class Options:
     weeks: str | None = None
     dates: str | None = None
     encoding: str | None = None
+    absent: str | None = None
     redistribute: bool = False
     expect: str = "deaths"
     regions_optional: bool = False
@@ -77,8 +78,8 @@ class Options:
 
 
 def _key(key: str) -> str:
-    role = headers.role(key)
-    return role if role in ("age", "sex") else "region" if plain(key) == "country" else plain(key)
+    """A key of `select` as `plain` words. A country is a region, in whatever column."""
+    return "region" if plain(key) == "country" else plain(key)
 
 
 def argument(name: str, value: str) -> str:

@@ -34,14 +34,16 @@ def read(
     weeks: str | None = None,
     dates: str | None = None,
     encoding: str | None = None,
+    absent: str | None = None,
 ) -> xr.Dataset:
     """Read deaths, a population, a covariate or a life table, in whatever layout.
 
     Parameters
     ----------
     source : path, list of paths, DataFrame or Dataset
-        CSV, TSV, Excel, Parquet or netCDF, compressed or not. Publishers' formats are
-        recognised. Several paths, or a pattern such as ``"tm_*.txt"``, are read as one table.
+        CSV, TSV, Excel, PC-Axis, JSON-stat, Parquet or netCDF, compressed or not. Publishers'
+        formats are recognised. Several paths, or a pattern such as ``"tm_*.txt"``, are read as
+        one table.
     population : path, DataFrame or Dataset, optional
         Counts at reference dates or by period; see `join`.
     covariates : path, DataFrame, Dataset or a list of them, optional
@@ -51,7 +53,9 @@ def read(
         The value ``"total"`` gives the totals over a stratum, which then is no dimension.
     columns : dict, optional
         Roles for headers that are not recognised, such as ``{"Tote": "deaths"}``. A role is
-        also ``"stratum"``, ``"covariate"`` or ``"ignore"``.
+        also ``"stratum"``, ``"covariate"``, ``"ignore"``, or ``"cumulative"`` for a running
+        total of deaths. ``{"value": "population"}`` says what a table's numbers are, and
+        ``{"row": "deaths"}`` that each row is one death.
     frequency : {"day", "week", "month", "quarter", "year"}, optional
         Chooses among the frequencies of a file, or sums shorter periods up to this one.
     redistribute : bool
@@ -67,6 +71,9 @@ def read(
         Whether a week's date is its first or its last day.
     encoding : str, optional
         The encoding of a text file that is neither in Unicode nor in Windows-1252.
+    absent : {"missing", "zero"}, optional
+        What it means that a period or stratum has no row: an unknown count (the default), or
+        no deaths.
 
     Returns
     -------
@@ -89,6 +96,7 @@ def read(
         weeks=weeks,
         dates=dates,
         encoding=encoding,
+        absent=absent,
     )
     data, findings = _read(source, options)
     if population is not None or covariates is not None:
@@ -140,7 +148,8 @@ def require_deaths(data: xr.Dataset) -> None:
 def _no_deaths(data: xr.Dataset) -> str:
     return (
         f"{data.attrs['source']} has no column of deaths, only {listed(data.data_vars)}. "
-        f"If one holds deaths, name it with {mapping('HEADER', 'deaths')}."
+        f"If one holds deaths, name it with {mapping('HEADER', 'deaths')}; if each row is a "
+        f"death, give {mapping('row', 'deaths')}."
     )
 
 

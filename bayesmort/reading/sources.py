@@ -13,8 +13,8 @@ import xarray as xr
 from bayesmort.data.periods import STEPS_PER_YEAR
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.reading.files import sheets
-from bayesmort.reading.files.unpacking import check_cells, unpacked
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.files.unpacking import check_cells, title_beside, unpacked
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables import layout, publishers
 from bayesmort.reading.tables.table import Table, stacked
@@ -81,6 +81,7 @@ def _from_file(path: Path, options: Options) -> Table:
     if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
         return _from_dataset(_netcdf(content, path.name), options)
     book = sheets.load(content, path.name, options.encoding)
+    book[0].title = title_beside(path)
     if wanted := options.select.get("sheet"):
         names = {plain(sheet.name): sheet for sheet in book if sheet.name}
         for name in wanted:
@@ -90,21 +91,36 @@ def _from_file(path: Path, options: Options) -> Table:
         book, options = [names[plain(name)] for name in wanted], options.without("sheet")
     table = publishers.read(book, options)
     if table is None:
-        table = stacked([layout.from_sheet(s, options) for s in _with_data(book, options, wanted)])
+        chosen = book if wanted or len(book) == 1 else _with_data(book, options)
+        table = _from_sheets(chosen, options)
     table.findings[:0] = [(finding, False) for finding in book[0].findings]
     return table
 
 
-def _with_data(book: list[sheets.Sheet], options: Options, chosen: Any) -> list[sheets.Sheet]:
-    if chosen or len(book) == 1:
-        return book
-    tables = [sheet for sheet in book if layout.header_row(sheet, options) is not None]
-    if len(tables) > 1:
+def _with_data(book: list[sheets.Sheet], options: Options) -> list[sheets.Sheet]:
+    """The one sheet that holds a table, or several whose names differ only in their year."""
+    tables = [sheet for sheet in book if layout.holds_table(sheet, options)]
+    if len({layout.YEAR.sub("", sheet.name).strip() for sheet in tables}) > 1:
+        titles = ((sheet.name, sheet.head[0][0][:70]) for sheet in tables)
+        named = (f"{name} ({title})" if " " in title else name for name, title in titles)
         raise DataError(
-            f"{book[0].file} has tables in the sheets {listed(sheet.name for sheet in tables)}. "
+            f"{book[0].file} has tables in the sheets {listed(named, 25)}. "
             f"Choose one, or several of one layout, with {selection('sheet', tables[0].name)}."
         )
     return tables or book[:1]
+
+
+def _from_sheets(book: list[sheets.Sheet], options: Options) -> Table:
+    tables = [layout.from_sheet(sheet, options) for sheet in book]
+    table = stacked(tables)
+    if len(book) > 1:
+        table.note(f"The sheets {listed((sheet.name for sheet in book), 4)} are read as one table.")
+        # Columns such as "Average of 2010 to 2014" would each be a covariate for one year.
+        dated = [name for name in table.frame if layout.YEAR.search(name)]
+        if once := [name for name in dated if sum(name in each.frame for each in tables) == 1]:
+            table.frame = table.frame.drop(columns=once)
+            table.note(f"Columns that only one sheet has are left out: {listed(once, 1)}.")
+    return table
 
 
 def _from_frame(frame: pd.DataFrame, name: str, options: Options) -> Table:

@@ -160,6 +160,28 @@ def test_us_files_agree_although_their_weeks_differ(shared):
     assert stmf.population.sel(time="2019-07-01").sum() == pytest.approx(330e6, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "deaths"),
+    [
+        ("wonder_state_year.txt", {}, 3_317_164),
+        ("wonder_month_age.txt", {}, 1_162_364),
+        ("ons_2019.xlsx", {}, 527_234),
+        ("nisra.xlsx", {}, 166_678),  # with the weeks 14a, 7a and 8b, which carry footnotes
+        ("statcan_13100768-eng.zip", {}, 3_190_790),
+        ("cbs_70895.csv.gz", {"select": {"sex": "total", "age": "total"}}, 3_579_411),
+        ("austria_ogd.csv.gz", {}, 1_858_580),
+        ("bfs_monthly.px", {"select": {"time": "2020"}}, 76_195),
+        ("ine_deaths.xlsx", {"redistribute": True}, 1_277_620),
+        ("ine_age.csv", {}, 418_703),
+        ("hmd_deaths_5x1.txt.gz", {}, 14_224_996),
+        ("nz_deaths.csv.gz", {"absent": "zero", "select": {"age": "total"}}, 457_047),
+    ],
+)
+def test_national_offices(shared, name, options, deaths):
+    data = read_quietly(shared / "publishers" / name, **options)
+    assert round(float(data.deaths.sum())) == deaths
+
+
 def test_swedens_undated_deaths(shared):
     path = shared / "stmf/SWEstmf.csv.gz"
     left_out, spread = read_quietly(path), read_quietly(path, redistribute=True)

@@ -7,17 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.periods import Calendar
+from bayesmort.data.resampling import FLOWS
 from bayesmort.data.summing import COUNTS, counts_in
 from bayesmort.errors import DataError, listed, unknown
 from bayesmort.reading.assembly import margins
+from bayesmort.reading.assembly.absent_rows import with_absent_rows
 from bayesmort.reading.assembly.age_overlaps import without_overlaps
 from bayesmort.reading.assembly.records import UNDATED_MARK, Records
+from bayesmort.reading.assembly.running_totals import per_period
 from bayesmort.reading.assembly.subtotals import with_total_named, without_subtotals
 from bayesmort.reading.assembly.trimming import HAS_ROW, trimmed
 from bayesmort.reading.files.unpacking import check_cells
 from bayesmort.reading.labels import age_labels, spelling
 from bayesmort.reading.labels.spelling import TOTAL
-from bayesmort.reading.options import mapping
+from bayesmort.reading.options import mapping, selection
 from bayesmort.reading.tables.table import Table, distinct
 
 
@@ -31,7 +34,7 @@ def cube(table: Table, records: Records) -> xr.Dataset:
     if records.frequency:
         data = _on_full_calendar(_dated(data, table, records.frequency), table, records.frequency)
     if "deaths" in data:
-        data = trimmed(data, table)
+        data = trimmed(per_period(data, table, records.cumulative), table)
     return data.drop_vars(HAS_ROW)
 
 
@@ -47,15 +50,19 @@ def _placed(table: Table, records: Records) -> xr.Dataset:
     check_cells(math.prod(shape), f"{table.source} ({sizes})")
     cells = np.ravel_multi_index([np.asarray(key.codes, int) for key in keys.values()], shape)
     filled = np.any([~np.isnan(column) for column in records.values.values()], axis=0)
-    _check_for_doubles(table, records, np.where(filled, cells, -1 - np.arange(len(cells))))
+    rows = cells if records.pieces is None else cells + math.prod(shape) * records.pieces
+    _check_for_doubles(table, records, np.where(filled, rows, -1 - np.arange(len(cells))))
     variables = {}
     for name, column in {**records.values, HAS_ROW: np.ones(len(cells))}.items():
         if name in COUNTS and (wrong := (column < 0) | np.isinf(column)).any():
             raise table.fault(wrong, name, "is not a possible count. Correct it or leave it empty.")
-        grid = np.full(math.prod(shape), 0.0 if table.absent_is_zero else np.nan)
+        grid = np.full(math.prod(shape), np.nan)
         grid[cells[~np.isnan(column)]] = column[~np.isnan(column)]
+        if name in FLOWS and records.pieces is not None:
+            grid[cells] = np.bincount(cells, column)[cells]
         variables[name] = (list(keys), grid.reshape(shape))
-    return xr.Dataset(variables, {name: key.categories.to_numpy() for name, key in keys.items()})
+    data = xr.Dataset(variables, {name: key.categories.to_numpy() for name, key in keys.items()})
+    return with_absent_rows(data, table)
 
 
 def _check_for_doubles(table: Table, records: Records, cells: np.ndarray) -> None:
@@ -82,9 +89,12 @@ def _check_for_doubles(table: Table, records: Records, cells: np.ndarray) -> Non
             header = table.header(name)
             remedy = (
                 f"The column {header!r} tells them apart. If it is a stratum, say so with "
-                f"{mapping(header, 'stratum')}; otherwise remove one of the rows."
+                f"{mapping(header, 'stratum')}; otherwise choose among its labels, as in "
+                f"{selection(header, labels[codes[first]])}."
             )
             break
+    if not set(COUNTS) & set(records.values):
+        remedy += f" If each row is a death, give {mapping('row', 'deaths')}."
     raise DataError(
         f"{table.place(second)}: {where} occurs twice, first in {table.place(first)}. {remedy}"
     )
@@ -93,6 +103,7 @@ def _check_for_doubles(table: Table, records: Records, cells: np.ndarray) -> Non
 def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]]) -> xr.Dataset:
     data = margins.with_both_sexes(data, table.note)
     strata = [str(dim) for dim in data[HAS_ROW].dims if dim not in margins.TIME_DIMS]
+    selected = table.options.select.keys() - waiting.keys()
     whole = [key for key, wanted in waiting.items() if _asks_for_total(key, wanted)]
     for key in waiting.keys() - whole:
         if key not in strata:
@@ -102,7 +113,7 @@ def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]])
         data = without_overlaps(data, table.note)
     for dim in strata:
         if dim not in ("age", "sex"):
-            data = with_total_named(data, dim, table.note)
+            data = with_total_named(data, dim, table.note, selected=dim in selected)
             data = without_subtotals(data, dim, table.note)
         if dim in whole:
             data = margins.totals_only(data, dim)
@@ -169,4 +180,5 @@ def _on_full_calendar(data: xr.Dataset, table: Table, frequency: str) -> xr.Data
     first, last = data.indexes["time"][filled][[0, -1]]
     calendar = Calendar.spanning(first, last, frequency)
     check_cells(len(calendar) * data[HAS_ROW].size / data.sizes["time"], table.source)
-    return data.reindex(time=calendar.starts).assign_attrs(frequency=frequency)
+    zeros = dict.fromkeys(FLOWS if table.options.absent == "zero" else (), 0.0)
+    return data.reindex(time=calendar.starts, fill_value=zeros).assign_attrs(frequency=frequency)

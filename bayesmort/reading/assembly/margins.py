@@ -61,6 +61,7 @@ def parts_only(
         return totals_only(data, dim)
     if has_total:
         note(f"The total over {dim} is left out, so that nothing counts twice.")
+        data = data.assign({name: _without_rounding(data[name], dim, note)})
         _report_surplus(data[name], dim, note)
     everyone = _once(data[name]).sum()
     whole = _once(data[name], [dim])
@@ -120,6 +121,18 @@ def _shares(parts: xr.DataArray, dim: str) -> xr.DataArray:
     usual = parts.sum([other for other in parts.dims if other in TIME_DIMS])
     shares = [values / values.sum(dim).where(values.sum(dim) > 0) for values in (parts, usual)]
     return shares[0].fillna(shares[1]).fillna(1 / parts.sizes[dim])
+
+
+def _without_rounding(counts: xr.DataArray, dim: str, note: Callable[..., None]) -> xr.DataArray:
+    """Where all counts are rounded, let a total be the sum of its parts if it nearly is."""
+    given = counts.values[counts.values > 0]
+    base = next((n for n in (10, 5, 3) if len(given) >= 50 and not (given % n).any()), None)
+    if base is None:
+        return counts
+    note(f"The counts are rounded to multiples of {base}, so totals differ a little from sums.")
+    sums = counts.drop_sel({dim: TOTAL}).sum(dim, skipna=False)
+    close = abs(counts - sums) <= 1.5 * base * np.sqrt(counts.sizes[dim])
+    return counts.where(~(close & (counts[dim] == TOTAL)), sums)
 
 
 def _report_surplus(counts: xr.DataArray, dim: str, note: Callable[..., None]) -> None:

@@ -13,6 +13,7 @@ from bayesmort.data.periods import DAYS_PER_YEAR, SUNDAY, Calendar, weeks_in_yea
 from bayesmort.data.population import instants
 from bayesmort.errors import listed
 from bayesmort.reading.assembly.margins import TIME_DIMS
+from bayesmort.reading.options import argument
 
 # Shares by which a count has to depart from its reference, besides being far outside chance.
 _SHORTFALL = 0.15
@@ -53,14 +54,16 @@ def _missing_counts(data: xr.Dataset) -> None:
         )
     if (gaps := empty & ~leap).any():
         finding = f"{gaps.sum():,} of {len(calendar):,} {calendar.frequency}s have no counts"
-        panel.note(data, f"{finding}: {listed(calendar[gaps].labels, 5)}.", loud=True)
+        few = data["deaths"].sum() < 10 * (~empty).sum()
+        hint = f" If nobody died in them, give {argument('absent', 'zero')}." if few else ""
+        panel.note(data, f"{finding}: {listed(calendar[gaps].labels, 5)}.{hint}", loud=True)
     scattered = missing & xr.DataArray(~empty, dims="time")
     if scattered.any():
         panel.note(
             data,
             f"{int(scattered.sum()):,} of {missing.size:,} counts are missing, the first at "
             f"{panel.first_place(data, scattered)}. They are not read as zero; if they are "
-            "zeros, write them out.",
+            f"zeros, write them out, or for absent rows give {argument('absent', 'zero')}.",
         )
 
 

@@ -9,8 +9,10 @@ from bayesmort.data.periods import STEPS_PER_YEAR, Calendar
 from bayesmort.data.ranges import parse_range
 from bayesmort.data.summing import COUNTS
 from bayesmort.errors import DataError, listed
-from bayesmort.reading.assembly import selection as selecting
-from bayesmort.reading.assembly import spacing, strata, timeline
+from bayesmort.reading.assembly import measures, spacing, strata, timeline
+from bayesmort.reading.assembly.margins import NEGLIGIBLE
+from bayesmort.reading.assembly.selection import narrow
+from bayesmort.reading.labels import words
 from bayesmort.reading.labels.dates import UNDATED
 from bayesmort.reading.labels.headers import KEY_ROLES, TIME_ROLES, VALUE_ROLES
 from bayesmort.reading.labels.spelling import TOTAL
@@ -20,21 +22,31 @@ from bayesmort.reading.tables.values import is_numeric, parse
 
 # Counts of an unknown week travel with the others, marked by a time of day that no period has.
 UNDATED_MARK = pd.Timedelta(hours=12)
+_COUNTING_DAYS = {"new_year": (1, 1), "year_end": (12, 31)}
 
 
 @dataclass
 class Records:
-    """One entry per row. `keys` holds `time` or `date`, if any, and the strata."""
+    """One entry per row. `keys` holds `time` or `date`, if any, and the strata.
+
+    Rows with the same keys are added up if they differ in their `pieces`. With `cumulative`, the
+    deaths are a running total.
+    """
 
     keys: dict[str, pd.Categorical]
     values: dict[str, np.ndarray]
     frequency: str | None
     waiting: dict[str, list[str]]
+    pieces: np.ndarray | None
+    cumulative: bool
 
 
 def records(table: Table) -> Records:
     """Parse the selected rows of a table."""
-    waiting = selecting.narrow(table)
+    waiting = narrow(table)
+    known = measures.name_values(table)
+    if cumulative := "cumulative" in table.frame:
+        measures.rename(table, "cumulative", "deaths")
     others = [name for name in table.frame if name not in (*TIME_ROLES, *KEY_ROLES)]
     numeric = [
         name
@@ -47,16 +59,20 @@ def records(table: Table) -> Records:
         raise DataError(
             f"{table.source} has no column of numbers among "
             f"{listed(map(table.header, table.frame))}. Name the counts with "
-            f"{mapping('HEADER', table.options.expect)}."
+            f"{mapping('HEADER', table.options.expect)}; if each row is a death, give "
+            f"{mapping('row', 'deaths')}."
         )
     values = parse(table, numeric)
     keys: dict[str, pd.Categorical] = {}
-    frequency = None
+    frequency, pieces = None, None
     # Wide tables often put a zero where a year has no week 53.
     filled = np.any([np.nan_to_num(column) != 0 for column in values.values()], axis=0)
-    if (stamps := timeline.stamps(table, filled)) is not None:
+    stamps = timeline.stamps(table, filled)
+    if not known:
+        measures.judge(table, values, stamps)
+    if stamps is not None:
         table.snapshots |= [name for name in COUNTS if name in values] == ["population"]
-        times, frequency = _times(table, stamps, values, waiting.pop("time", None))
+        times, frequency, pieces = _times(table, stamps, values, waiting.pop("time", None))
         keys["date" if table.snapshots else "time"] = pd.Categorical(times)
     elif "deaths" in values:
         raise DataError(
@@ -66,13 +82,14 @@ def records(table: Table) -> Records:
     _qualify_regions(table)
     keys |= {name: strata.standard(table, name) for name in KEY_ROLES if name in table.frame}
     keys |= _further_strata(table, keys, [name for name in others if name not in numeric])
-    return Records(keys, values, frequency, waiting)
+    pieces = np.arange(len(table.frame)) if table.line_list else pieces
+    return Records(keys, values, frequency, waiting, pieces, cumulative)
 
 
 def _times(
     table: Table, stamps: pd.DataFrame, values: dict[str, np.ndarray], span: list[str] | None
-) -> tuple[pd.DatetimeIndex, str | None]:
-    """Each row's time. Rows that have none, or not the chosen one, leave the table."""
+) -> tuple[pd.DatetimeIndex, str | None, np.ndarray | None]:
+    """Each row's time and piece. Rows that have none, or not the chosen one, leave the table."""
 
     def keep(marked: np.ndarray) -> pd.DataFrame:
         table.frame = table.frame[marked]
@@ -81,11 +98,18 @@ def _times(
 
     if (stamps["unit"] == TOTAL).any():
         table.note("Totals over time are left out, so that nothing counts twice.")
+    nowhere = ((stamps["unit"] == UNDATED) & stamps["start"].isna()).to_numpy()
+    if "deaths" in values and (count := np.nansum(values["deaths"][nowhere])):
+        table.note(
+            f"{count:,.0f} deaths have no year and are left out, the first in "
+            f"{table.place(int(nowhere.argmax()))}.",
+            loud=count > NEGLIGIBLE * np.nansum(values["deaths"]),
+        )
     stamps = keep(stamps["start"].notna().to_numpy())
     filled = np.any([~np.isnan(column) for column in values.values()], axis=0)
     if not (filled & (stamps["unit"] != UNDATED)).any():
         raise DataError(f"{table.source} holds no values for this selection. Choose another.")
-    frequency = _one_frequency(table, set(stamps["unit"][filled]) - {UNDATED})
+    frequency = _one_frequency(table, stamps["unit"].where(filled, UNDATED).to_numpy())
     # Empty periods before the first value and after the last are not part of the data.
     dated = stamps["start"][filled & (stamps["unit"] == frequency)]
     within = stamps["start"].between(dated.min(), dated.max()) & (stamps["unit"] == frequency)
@@ -104,25 +128,45 @@ def _times(
     if not table.snapshots:
         if not span:
             spacing.check_for_stray_years(table, starts, frequency)
-        return starts + undated * UNDATED_MARK.to_timedelta64(), frequency
+        pieces = stamps["piece"].to_numpy() if "piece" in stamps else None
+        return starts + undated * UNDATED_MARK.to_timedelta64(), frequency, pieces
+    return _reference_dates(table, starts, frequency), None, None
+
+
+def _reference_dates(table: Table, starts: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
+    """The day for which each period's population is given."""
     if frequency == "day":
-        return starts, None
+        return starts
     table.attrs.pop("frequency", None)
+    said = f"{table.title} {table.header('population')}"
+    days = [day for key, day in _COUNTING_DAYS.items() if words.mentions(said, key)]
+    if frequency == "year" and (day := days[0] if len(days) == 1 else table.counted_on):
+        starts = starts + pd.DateOffset(months=day[0] - 1, days=day[1] - 1)
+        table.note(f"Each year's population is that of {starts[0].day} {starts[0].month_name()}.")
+        return starts
+    if table.counted_on:  # such a publisher counts at the start of shorter periods too
+        return starts
     table.note(
         f"Values by {frequency} are taken to hold for the middle of each {frequency}. If they "
         "are for its first or last day, give dates."
     )
-    return Calendar(starts, frequency).middles, None
+    return Calendar(starts, frequency).middles
 
 
-def _one_frequency(table: Table, units: set[str]) -> str:
-    asked = table.options.frequency
-    if len(units) == 1:
-        return units.pop()
-    found = [unit for unit in STEPS_PER_YEAR if unit in units]
-    if asked in units:
+def _one_frequency(table: Table, units: np.ndarray) -> str:
+    asked, given = table.options.frequency, set(pd.unique(units))
+    found = [unit for unit in STEPS_PER_YEAR if unit in given]
+    if len(found) == 1:
+        return found[0]
+    if asked in found:
         table.note(f"Only the rows by {asked} are read; the file has {listed(found)}.")
         return str(asked)
+    places = distinct(table.frame["region"])[0] if "region" in table.frame else np.zeros(len(units))
+    everywhere = set(places[units == found[0]]) == set(places[units != UNDATED])
+    if everywhere and set(found[1:]) <= {"quarter", "year"}:  # sums beside their parts
+        other = argument("frequency", found[-1])
+        table.note(f"Only the rows by {found[0]} are read; {other} gives others.")
+        return found[0]
     region = f", or one region with {selection('region', 'NAME')}" * ("region" in table.frame)
     raise DataError(
         f"{table.source} mixes periods of a {' and a '.join(found)}. Choose one kind with "

@@ -3,47 +3,74 @@
 import numpy as np
 
 from bayesmort.errors import DataError, unknown
-from bayesmort.reading.labels import headers, regions, spelling
+from bayesmort.reading.labels import headers, regions
 from bayesmort.reading.labels.spelling import TOTAL, margin
-from bayesmort.reading.tables.table import Table, distinct
-
-# These are applied once totals and parts have been told apart.
-LATE_SELECTIONS = ("age", "sex", "time")
+from bayesmort.reading.labels.words import plain
+from bayesmort.reading.tables.table import VALUES, Table, distinct
+from bayesmort.reading.tables.values import is_numeric
 
 
 def narrow(table: Table) -> dict[str, list[str]]:
-    """Keep the rows that `select` asks for, and return the selections that have to wait."""
+    """Keep the rows that `select` asks for, and return the selections that have to wait.
+
+    Times wait until they are parsed; ages, sexes and totals until totals and parts are told apart.
+    """
     waiting = {}
-    for key, wanted in table.options.select.items():
-        column = _column(table, key)
-        if key in LATE_SELECTIONS or [margin(value) for value in wanted] == [TOTAL]:
-            waiting[key if key in LATE_SELECTIONS else column or key] = wanted
-            continue
-        optional = key == "region" and table.options.regions_optional
-        if column is None and optional:
-            continue
-        if column is None:
-            names = [name for name in table.frame if name not in headers.VALUE_ROLES]
+    for key, given in table.options.select.items():
+        column = None if key == "time" else _column(table, key)
+        wanted = _as_labels(table, column, given) if column else given
+        name = column or ("time" if key == "time" else headers.role(key) or key)
+        asks_for_total = [margin(value) for value in wanted] == [TOTAL]
+        if name in ("time", "age", "sex") or (asks_for_total and _is_stratum(table, column)):
+            waiting[name] = wanted
+            if column and column not in headers.KEY_ROLES:
+                table.kinds[column] = "stratum"
+        elif column:
+            table.frame = table.frame[_rows(table, key, column, wanted)]
+        elif not table.options.regions_optional:
+            names = [
+                table.header(n) for n in table.frame if n not in (VALUES, *headers.VALUE_ROLES)
+            ]
             raise DataError(f"{table.source}: {unknown('column to select by', key, names)}")
-        places = [name for name, kind in table.kinds.items() if kind == "place"]
-        keep = np.zeros(len(table.frame), dtype=bool)
-        for value in wanted:
-            for searched in [column, *places] if column == "region" else [column]:
-                codes, labels = distinct(table.frame[searched])
-                if found := regions.matches(value, labels):
-                    keep |= np.isin(labels, found)[codes]
-                    break
-            else:
-                if optional:
-                    keep[:] = True
-                    break
-                known = sorted(distinct(table.frame[column])[1])
-                raise DataError(f"{table.source}: {unknown(key, value, known)}")
-        table.frame = table.frame[keep]
     return waiting
 
 
 def _column(table: Table, key: str) -> str | None:
-    by_header = {spelling.plain(header): name for name, header in table.headers.items()}
-    names = (headers.variable_name(key), by_header.get(key), headers.role(key))
+    """The column that a key names by its role or by its header, even if it is ignored."""
+    role = headers.role(key)
+    by_header = [name for name, header in table.headers.items() if plain(header) == key]
+    by_role = [name for name, header in table.headers.items() if headers.role(header) == role]
+    names = (headers.variable_name(key), *by_header, role, *(by_role if role else ()))
     return next((name for name in names if name in table.frame), None)
+
+
+def _is_stratum(table: Table, column: str | None) -> bool:
+    if column is None or column in headers.KEY_ROLES or table.kinds.get(column) == "stratum":
+        return True
+    return column not in (*table.kinds, *headers.TIME_ROLES) and not is_numeric(table.frame[column])
+
+
+def _as_labels(table: Table, column: str, wanted: list[str]) -> list[str]:
+    """The values in the table's spelling. The command line may have split one at its commas."""
+    if 1 < len(wanted) < 6:
+        whole = headers.bare(", ".join(wanted), table.header(column))
+        if ", " not in whole or whole in distinct(table.frame[column])[1]:
+            return [whole]
+    return [headers.bare(value, table.header(column)) for value in wanted]
+
+
+def _rows(table: Table, key: str, column: str, wanted: list[str]) -> np.ndarray:
+    places = [name for name, kind in table.kinds.items() if kind == "place" and column == "region"]
+    searched = [distinct(table.frame[name]) for name in [column, *places]]
+    keep = np.zeros(len(table.frame), dtype=bool)
+    for value in wanted:
+        for codes, labels in searched:
+            alike = [x for x in labels if margin(x) == margin(value)] if margin(value) else []
+            if found := regions.matches(value, labels) or alike:
+                keep |= np.isin(labels, found)[codes]
+                break
+        else:
+            if table.options.regions_optional:
+                return np.ones_like(keep)
+            raise DataError(f"{table.source}: {unknown(key, value, sorted(searched[0][1]))}")
+    return keep

@@ -9,15 +9,30 @@ import pandas as pd
 from bayesmort.data import ages
 from bayesmort.errors import listed
 from bayesmort.reading.labels import age_labels, dates, spelling
+from bayesmort.reading.labels.age_labels import OLDEST
+from bayesmort.reading.labels.numbers import is_number, number
 from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN, margin
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import mapping
 from bayesmort.reading.tables.table import Table, distinct
+
+_TOP_AGE = 100
+_NOT_RECORDED = ("", "na", "n/a", "nan", "?", "-", ".")
 
 
 def standard(table: Table, column: str) -> pd.Categorical:
     """A stratum's labels in the panel's spelling and order."""
     codes, texts = distinct(table.frame[column])
-    if column == "age":
+    if table.line_list:
+        texts = [UNKNOWN if label.lower() in _NOT_RECORDED else label for label in texts]
+    every: list[str] = []
+    if column == "age" and table.line_list and all(is_number(x) or margin(x) for x in texts):
+        every = [*map(str, range(_TOP_AGE)), f"{_TOP_AGE}+"]  # also those at which nobody died
+        years = {x: number(x).readings.get(".", -1) for x in texts}
+        spelled = {x: every[min(int(n), _TOP_AGE)] for x, n in years.items() if 0 <= n <= OLDEST}
+        spelled |= {x: UNKNOWN for x in texts if margin(x) or years[x] == 999}
+        problem = "is not an age. Correct it or leave it empty."
+    elif column == "age":
         spelled = _ages(table, texts)
         problem = "is not an age. Write it like 0, 65-74, 85+, unknown or total."
         if any(label not in spelled and (dates.parse(label) or "-" in label) for label in texts):
@@ -33,7 +48,7 @@ def standard(table: Table, column: str) -> pd.Categorical:
         )
     if (unreadable := np.array([label not in spelled for label in texts])).any():
         raise table.fault(unreadable[codes], column, problem)
-    parts = set(spelled.values()) - {TOTAL, UNKNOWN}
+    parts = {*spelled.values(), *every} - {TOTAL, UNKNOWN}
     order = sorted(parts, key=ages.bounds) if column == "age" else sorted(parts)
     order += [label for label in (UNKNOWN, TOTAL) if label in spelled.values()]
     position = {label: i for i, label in enumerate(order)}
@@ -57,8 +72,13 @@ def _sexes(table: Table, texts: list[str]) -> dict[str, str]:
     spelled = {text: label for text in texts if (label := spelling.sex(text))}
     if {"1", "2"} & set(spelled) and "0" not in texts:
         table.note("Sex is coded in numbers: 1 is read as male and 2 as female.")
+    letters = {plain(text): text for text in texts}
+    spanish = "h" in letters or plain(table.header("sex")) == "sexo"
+    if spanish and "m" in letters and "f" not in letters:
+        spelled |= {letters[x]: "female" if x == "m" else "male" for x in "hvm" if x in letters}
+        table.note("Sex is coded in Spanish: M is read as female.")
     for text in texts:  # further categories are strata like the two usual ones
-        if spelling.plain(text) in ("d", "divers", "diverse", "other", "x", "non binary"):
+        if plain(text) in ("d", "divers", "diverse", "other", "x", "non binary"):
             spelled[text] = "other"
     return spelled
 

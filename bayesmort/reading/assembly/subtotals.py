@@ -14,12 +14,14 @@ from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
 _MOST_CELLS = 3000
 
 
-def with_total_named(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
+def with_total_named(
+    data: xr.Dataset, dim: str, note: Callable[..., None], *, selected: bool = False
+) -> xr.Dataset:
     """Call the label "total" that is the sum of all others, or the country that holds them."""
+    data, whole = _countries_and_parts(data, note, selected) if dim == "region" else (data, None)
     labels = [str(label) for label in data[dim].values]
     if TOTAL in labels or len(labels) < 2:
         return data
-    whole = regions.enclosing_country(labels) if dim == "region" else None
     if whole is None and len(labels) > 2 and counts_in(data):
         counts = data[counts_in(data)[0]]
         largest = labels[int(counts.sum(set(counts.dims) - {dim}).values.argmax())]
@@ -32,6 +34,34 @@ def with_total_named(data: xr.Dataset, dim: str, note: Callable[..., None]) -> x
         return data
     note(f"The {dim} {whole} is taken as the total of the others.")
     return data.assign_coords({dim: [TOTAL if label == whole else label for label in labels]})
+
+
+def _countries_and_parts(
+    data: xr.Dataset, note: Callable[..., None], selected: bool
+) -> tuple[xr.Dataset, str | None]:
+    """The country that holds all other regions. One beside foreign ones stands for its parts."""
+    labels = [str(label) for label in data["region"].values if label not in (TOTAL, UNKNOWN)]
+    for country, parts in regions.parts_of_countries(labels).items():
+        rest = [label for label in labels if label not in (country, *parts)]
+        foreign = rest and (any(map(regions.country, rest)) or _exceed(data, country, parts + rest))
+        if not foreign and (len(parts) > 1 or not selected):
+            return data, country
+        if selected:
+            note(f"{country} holds {listed(parts)}, so sums over regions count twice.", loud=True)
+        else:
+            note(f"Left out as parts of {country}: {listed(parts)}.", loud=True)
+            data = data.drop_sel(region=parts, errors="ignore")
+    return data, None
+
+
+def _exceed(data: xr.Dataset, whole: str, parts: list[str]) -> bool:
+    """Whether some regions hold more than a country, and so are not all within it."""
+    if not counts_in(data):
+        return False
+    counts = data[counts_in(data)[0]].reindex(region=[whole, *parts])
+    total = counts.sel(region=whole, drop=True)
+    others = counts.sel(region=parts).sum("region").where(total.notnull())
+    return bool(others.sum() > 1.05 * total.sum())
 
 
 def without_subtotals(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:

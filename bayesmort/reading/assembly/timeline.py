@@ -1,21 +1,26 @@
 """Each row's period, from whichever columns of time a table has."""
 
+import datetime as dt
 import re
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmort.data.periods import MONDAY, SUNDAY
-from bayesmort.errors import DataError
-from bayesmort.reading.labels import dates
+from bayesmort.errors import DataError, listed
+from bayesmort.reading.labels import dates, words
 from bayesmort.reading.labels.dates import Stamp
 from bayesmort.reading.labels.headers import TIME_ROLES
-from bayesmort.reading.labels.spelling import TOTAL, margin, plain
-from bayesmort.reading.options import argument, mapping
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN, margin
+from bayesmort.reading.labels.words import plain
+from bayesmort.reading.options import argument, mapping, selection
 from bayesmort.reading.tables.table import Table, distinct
 
 _EXAMPLES = "2020-01-31, 31.01.2020, 2020-W05, 2020-01, Jan 2020, 2020-Q1 or 2020"
+_CODE = re.compile(r"[A-Za-z][A-Za-z\d]+[-_:](?=\d{4})")
+_SIX_DAYS = dt.timedelta(days=6)
 _SEASON = re.compile(r"(\d{4})[-/](\d\d)")
 
 
@@ -27,6 +32,7 @@ def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
     columns = {role: distinct(table.frame[role]) for role in TIME_ROLES if role in table.frame}
     if not columns:
         return None
+    columns = {role: (codes, _uncoded(labels)) for role, (codes, labels) in columns.items()}
     labelled = _column_of_full_labels(columns)
     composed = labelled is None
     if labelled:
@@ -54,7 +60,45 @@ def stamps(table: Table, filled: np.ndarray) -> pd.DataFrame | None:
                 f"way: {argument('weeks', other)}."
             )
         raise table.fault(void, labelled, problem)
-    return pd.DataFrame({"start": starts[codes].astype("datetime64[ns]"), "unit": units})
+    frame = pd.DataFrame({"start": starts[codes].astype("datetime64[ns]"), "unit": units})
+    _report_marks(table, columns[labelled][1])
+    if not composed and dates.has_week_pieces(labels):
+        frame["piece"] = _pieces(table, labels, found)[codes]
+    return frame
+
+
+def _uncoded(labels: list[str]) -> list[str]:
+    """Labels without a code that stands in front of them all, as in "A10-2020"."""
+    if not labels or not (code := _CODE.match(labels[0])) or dates.parse(labels[0]):
+        return labels
+    return [label.removeprefix(code[0]) for label in labels]
+
+
+def _report_marks(table: Table, labels: list[str]) -> None:
+    marked = [label for label in labels if "(" in label]
+    if partial := [label for label in marked if words.mentions(label, "partial")]:
+        finding = f"The file calls periods incomplete: {listed(partial, 3)}. End before them."
+        table.note(finding, loud=True)
+    if provisional := [label for label in marked if words.mentions(label, "provisional")]:
+        table.note(f"{len(provisional):,} periods are provisional, such as {provisional[0]!r}.")
+
+
+def _pieces(table: Table, labels: list[str], found: list[Stamp | None]) -> np.ndarray:
+    """The year in which each label's piece of a week lies."""
+    years = np.array([int(label[:4]) if label[:4].isdecimal() else 0 for label in labels])
+    given = defaultdict(set)
+    for year, stamp in zip(years, found, strict=True):
+        if stamp and stamp.start and stamp.unit == "week":
+            given[stamp.start].add(year)
+    table.note("The week of New Year is published in two pieces, which are added up.")
+    lone = [day for day in given if given[day] != {day.year, (day + _SIX_DAYS).year}]
+    if lone:
+        table.note(
+            f"The file has only one of the two pieces of {listed(f'{d:%G-W%V}' for d in lone)}, so "
+            f"that count is too low. Leave it out with {selection('time', 'FIRST:LAST')}.",
+            loud=True,
+        )
+    return years
 
 
 def _first_weekday(table: Table) -> int:
@@ -95,7 +139,15 @@ def _full_labels(table: Table, role: str, labels: list[str], codes: Any) -> list
     if any(re.fullmatch(r"\d{5}", label) for label in labels):
         table.note(f"The numbers in {table.header(role)!r} are read as spreadsheet dates.")
     order, weekday = _date_order(table, role, labels, codes), _first_weekday(table)
-    return [dates.parse(label, unit, order, weekday) for label in labels]
+    in_pieces = dates.has_week_pieces(labels)
+
+    def parse(label: str) -> Stamp | None:
+        if margin(label) == UNKNOWN or (table.line_list and not label):
+            return Stamp(None, dates.UNDATED)
+        piece = dates.week_of_piece(label) if in_pieces else None
+        return piece or dates.parse(label, unit, order, weekday)
+
+    return [parse(label) for label in labels]
 
 
 def _date_order(table: Table, role: str, labels: list[str], codes: np.ndarray) -> str:
@@ -129,7 +181,7 @@ def _composed(
             f"year. Add a column of years, or point to it with {mapping('HEADER', 'year')}."
         )
     year_codes, years = columns[year_role]
-    years = [re.sub(r"^(\d)[., ](\d{3})$|\*+$", r"\1\2", year) for year in years]
+    years = [re.sub(r"^(\d)[., ](\d{3})$", r"\1\2", dates.unmarked(year)) for year in years]
     readable = [
         year.isdecimal() and dates.FIRST_YEAR <= int(year) <= dates.LAST_YEAR for year in years
     ]

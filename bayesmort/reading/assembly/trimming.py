@@ -19,9 +19,24 @@ def trimmed(data: xr.Dataset, table: Table) -> xr.Dataset:
         data = data.drop_vars(unused)
         if named := [table.header(name) for name in unused if name in table.frame]:
             table.note(f"Empty columns are left out: {listed(named)}.", loud="population" in unused)
-    return _with_lean_covariates(
-        _with_population_bridged(_without_empty_regions(data, table), table)
+    data = _with_population_bridged(_without_empty_regions(data, table), table)
+    return _with_lean_covariates(_without_partial_population(data, table))
+
+
+def _without_partial_population(data: xr.Dataset, table: Table) -> xr.Dataset:
+    """Some publishers give no population for the highest ages; the deaths are still of use."""
+    if "population" not in data or "age" not in data.dims:
+        return data
+    others = [dim for dim in data["deaths"].dims if dim != "age"]
+    lacking = data["population"].isnull().all(others) & (data["deaths"] > 0).any(others)
+    if not lacking.any():
+        return data
+    table.note(
+        f"There is no population for the ages {listed(data['age'].values[lacking.values])}, so it "
+        "is left out altogether. Give a complete one with population= (--population FILE).",
+        loud=True,
     )
+    return data.drop_vars("population")
 
 
 def _with_population_bridged(data: xr.Dataset, table: Table) -> xr.Dataset:
@@ -29,7 +44,7 @@ def _with_population_bridged(data: xr.Dataset, table: Table) -> xr.Dataset:
     if "population" not in data:
         return data
     people = data["population"]
-    gaps = people.isnull() & data["deaths"].isnull()
+    gaps = people.isnull() & (data["deaths"].isnull() | data[HAS_ROW].isnull())
     if not gaps.any() or data.sizes["time"] < 3:
         return data
     bridged = people.where(~gaps, people.interpolate_na("time"))

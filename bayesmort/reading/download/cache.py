@@ -18,6 +18,7 @@ from bayesmort.reading.download.catalogue import Remote
 from bayesmort.reading.files.unpacking import unpacked
 
 FRESH_FOR = dt.timedelta(days=1)
+_LOGIN = re.compile(r"\b(log|sign)[ -]?in\b", re.IGNORECASE)
 
 
 def download(
@@ -72,10 +73,15 @@ def download(
         if refresh or not known or _now() - _retrieved(known) > FRESH_FOR:
             try:
                 _renew(path, remote, mirror, timeout, remote.name if progress else None)
+            except transfer.TooLargeError as error:
+                raise DataError(f"{error} {remote.smaller}") from None
             except transfer.UnreachableError as error:
-                if refresh or not known:
+                if not known:
                     raise
-                warn(f"{error} Using the copy of {_retrieved(known):%Y-%m-%d}.")
+                copy = f"copy of {_retrieved(known):%Y-%m-%d}"
+                if refresh:
+                    raise DataError(f"{error} The {copy} is still at {path}.") from None
+                warn(f"{error} Using the {copy}.")
         paths.append(path if out is None else _copied(path, Path(out).expanduser()))
     return paths
 
@@ -118,10 +124,14 @@ def _check_content(content: bytes, remote: Remote, url: str) -> None:
     if reason := transfer.fault(head):
         raise DataError(f"{url} answers: {reason}. Check the dataset and the country.")
     if head.startswith("<"):
-        raise DataError(
-            f"{url} answers with a web page and not with data; it may ask for a login. "
-            "Download the file in a browser, and read that."
+        title = re.search(r"<title[^>]*>([^<]+)", head, re.IGNORECASE)
+        page = f"a web page ({' '.join(title[1].split())[:80]!r})" if title else "a web page"
+        advice = (
+            "It asks for a login: download the file in a browser, and read that."
+            if _LOGIN.search(title[1] if title else head) or 'type="password"' in head
+            else "The service may be down; try again later."
         )
+        raise transfer.UnreachableError(f"{url} answers with {page} and not with data. {advice}")
     if remote.marker not in head:
         raise DataError(
             f"{url} answers with something other than the expected table, which has a column "

@@ -11,6 +11,7 @@ from bayesmort.reading.labels import regions
 SOURCES = ("eurostat", "world-mortality", "stmf", "dwd", "rki")
 
 EUROSTAT = "https://ec.europa.eu/eurostat/api/dissemination"
+_BROWSER = "https://ec.europa.eu/eurostat/databrowser/view"
 _GITHUB = "https://raw.githubusercontent.com"
 _STMF = "https://www.mortality.org/File/GetDocument/Public/STMF/Outputs/stmf.csv"
 _DWD = (
@@ -43,11 +44,12 @@ _RKI = {
 
 @dataclass(frozen=True)
 class Remote:
-    """A file on a server. `marker` is a word that its header must hold."""
+    """A file on a server. `marker` is a word in its header, and `smaller` a way to ask for less."""
 
     url: str
     name: str
     marker: str
+    smaller: str = "Download a part of it in a browser, and read that."
 
 
 def files(source: str, dataset: str | None, country: str | None) -> list[Remote]:
@@ -81,12 +83,17 @@ def _eurostat(dataset: str, country: str | None) -> Remote:
         if dataset not in _EUROSTAT_DIMENSIONS:
             raise DataError(
                 f"{unknown('Eurostat dataset', dataset, _EUROSTAT_DIMENSIONS)} Others can be "
-                "downloaded whole, without a country."
+                f"downloaded whole, without a country, or filtered at {_BROWSER}/{dataset}."
             )
         code = _eurostat_code(country)
         key, name = "/" + "." * (_EUROSTAT_DIMENSIONS[dataset] - 1) + code, f"{dataset}_{code}"
     url = f"{EUROSTAT}/sdmx/2.1/data/{dataset}{key}?format=SDMX-CSV&compressed=true"
-    return Remote(url, f"{name}.csv.gz", "OBS_VALUE")
+    smaller = (
+        'Ask for one country, as with country="PT" (--country PT).'
+        if dataset in _EUROSTAT_DIMENSIONS and not country
+        else f"Filter the table at {_BROWSER}/{dataset}, save it as SDMX-CSV, and read that."
+    )
+    return Remote(url, f"{name}.csv.gz", "OBS_VALUE", smaller)
 
 
 def _eurostat_code(country: str) -> str:

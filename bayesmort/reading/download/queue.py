@@ -32,7 +32,7 @@ def collect(reply: Path, service: str, timeout: float, label: str | None) -> Non
         if time.monotonic() > deadline:
             raise transfer.UnreachableError(
                 f"Eurostat has not finished the request in {PATIENCE_SECONDS / 60:g} minutes. "
-                "Try again later, or ask for one country."
+                "Try again later."
             )
         time.sleep(POLL_SECONDS)
 

@@ -19,12 +19,15 @@ _PASSING_TROUBLE = (408, 429, 500, 502, 503, 504)
 _ADVICE = {
     401: "It asks for a login: download the file in a browser, and read that.",
     403: "It refuses the request: download the file in a browser, and read that.",
-    413: "The request is too large: ask for one country.",
 }
 
 
 class UnreachableError(DataError):
     """The server could not be reached, or kept failing."""
+
+
+class TooLargeError(DataError):
+    """The server will not send so much at once."""
 
 
 class _RetryError(Exception):
@@ -73,6 +76,8 @@ def _attempt(url: str, target: Path, timeout: float, label: str | None) -> None:
             )
         if not reply.ok:
             said = fault(next(reply.iter_content(4096), b"").decode(errors="replace"))
+            if reply.status_code == 413:
+                raise TooLargeError(f"{url} answers {status}: the request is too large.")
             advice = _ADVICE.get(reply.status_code, "Check the dataset and the country.")
             raise DataError(f"{url} answers {status}{f' ({said})' if said else ''}. {advice}")
         announced = reply.headers.get("Content-Length", "")

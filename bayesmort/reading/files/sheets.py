@@ -14,6 +14,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from bayesmort.errors import DataError
+from bayesmort.reading.files import cubes
 from bayesmort.reading.files.unpacking import check_cells, decoded
 from bayesmort.reading.labels.spelling import text
 
@@ -29,6 +30,7 @@ class Sheet:
     load: Callable[[], np.ndarray]
     separator: str | None = None
     findings: list[str] = field(default_factory=list)
+    title: str = ""  # from a file of metadata that came with it
 
     @property
     def place(self) -> str:
@@ -40,6 +42,10 @@ class Sheet:
         """Rows × columns."""
         return self.load()
 
+    def above(self, row: int) -> str:
+        """The text above a row, as one line."""
+        return " ".join(filter(None, [self.title, *(c for line in self.head[:row] for c in line)]))
+
     @cached_property
     def head(self) -> list[list[str]]:
         """The first rows as text: enough to hold any titles and the header."""
@@ -50,7 +56,7 @@ def load(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
     """The sheets of a workbook, or the one of a text file."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(content, file)
-    body, finding = decoded(content, file, encoding)
+    body, finding = decoded(content, file, encoding or cubes.declared_encoding(content))
     body = body.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
     if not body.strip():
         raise DataError(f"{file} is empty. Check the export or the download.")
@@ -59,8 +65,10 @@ def load(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
             f"{file} is a web page or XML, not a table; perhaps a login or error page was saved. "
             "Download the data again, as CSV."
         )
+    if (cube := cubes.cells(body, file)) is not None:
+        return [Sheet(file, "", lambda: cube, findings=[finding] if finding else [])]
     if "\x00" in body or body.lstrip().startswith(("%PDF", "{", "[{")):
-        raise DataError(f"{file} is not a table. Save it as CSV, Excel, Parquet or netCDF.")
+        raise DataError(f"{file} is not a table. Save it as CSV, Excel, Parquet or JSON-stat.")
     if declared := re.match(r'"?sep=(.)"?\n', body):
         separator, body = declared[1], body[declared.end() - 1 :]
     else:
@@ -71,7 +79,8 @@ def load(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
 
 def _separator(body: str) -> str:
     """The separator that gives most lines the same number of fields, the header among them."""
-    lines = [line for line in body[:500_000].split("\n")[:_SNIFFED_LINES] if line.strip()]
+    unquoted = re.sub(r'"[^"\n]*"', "x", body[:500_000])
+    lines = [line for line in unquoted.split("\n")[:_SNIFFED_LINES] if line.strip()]
     scores = {}
     for separator in "\t;|,":
         try:

@@ -33,6 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WESTERN_LETTERS = set("äöüÄÖÜßéèêëàâáãåæçíîïìñóôòõøúûùÉÈÀÁÅÆÇÍÎÑÓØÚ°©§–—…’„“”€µ²\xa0")
+_WESTERN_LETTERS |= set("ðþýÐÞœÂÊÔÎºª«»‰´")
 _WORDS_WITH_UMLAUTS = (
     "ännlich",
     "änner",
@@ -100,9 +101,27 @@ def _from_zip(content: bytes, path: Path) -> bytes:
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if {"[Content_Types].xml", "mimetype"} & set(names):
             return content  # a workbook
+        names = [name for name in names if not _is_metadata(name)] or names
         if len(names) != 1:
             raise DataError(f"{path.name} holds {listed(names)}. Unpack it and name one file.")
         return archive.read(names[0])
+
+
+def _is_metadata(name: str) -> bool:
+    return "metadata" in name.lower()
+
+
+def title_beside(path: Path) -> str:
+    """The table's title, if an archive has it first in the second line of a file of metadata."""
+    with (
+        suppress(OSError, RuntimeError, zlib.error, zipfile.BadZipFile),
+        zipfile.ZipFile(path) as z,
+    ):
+        for name in filter(_is_metadata, z.namelist()):
+            with z.open(name) as stream:
+                title = re.search(r'\n"([^"]+)"', stream.read(2000).decode(errors="replace"))
+            return title[1] if title else ""
+    return ""
 
 
 def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:

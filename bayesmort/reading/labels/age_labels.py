@@ -2,25 +2,23 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesmort.data import ages
 from bayesmort.reading.labels.spelling import TOTAL, margin
+from bayesmort.reading.labels.words import folded, pattern
 
 OLDEST = 130
 
-_FILLER = re.compile(
-    r"(?<![a-zä])(jahr(en?)?|j(ä|ae)hrige?|years?|yrs?|old|aged?|ages|alter|altersgruppe|group|ag"
-    r"|from|von|of|ans|y|a|j)(?![a-zä])\.?"
-)
-_TO = r"(?:-|to|bis|through|t)"
-_OR_MORE = (
-    r"(?:\+|plus|-?inf|-|(?:and|or|&|und|u\.?|oder|et)"
-    r"(?:over|older|above|more|up|mehr|älter|aelter|m\.?|ä\.?|plus))"
+_FILLER = re.compile(rf"(?<![a-z]){pattern('age_filler')}(?![a-z])")
+_ONE = re.compile(rf"\b{pattern('age_one')}\b")
+_TO, _AND, _MORE, _LESS, _UNDER, _UP_TO, _OVER, _AT_LEAST = (
+    pattern(f"age_{key}").replace(" ", "")
+    for key in ("to_word", "and", "more", "less", "under", "up_to", "over", "at_least")
 )
 
 
@@ -34,24 +32,29 @@ class Band(NamedTuple):
 
 _FORMS: list[tuple[str, Callable[..., Band]]] = [
     (r"(\d+)-?", lambda a: Band(a, a + 1)),
-    (rf"\[(\d+),(\d+)\)|(\d+){_TO}?(?:unter|under|lessthan|<)(\d+)", Band),
-    (rf"(\d+){_TO}(\d+)", lambda a, b: Band(a, b + 1, bare=True)),
-    (r"(?:<=|≤|le|upto|bis)(\d+)|(\d+)(?:and|or)(?:under|younger|less)", lambda b: Band(0, b + 1)),
-    (r"(?:<|lt|unter|under|below|lessthan|bisunter|u)(\d+)", lambda b: Band(0, b)),
-    (rf"(\d+){_OR_MORE}|(?:>=|≥|ge|ab)(\d+)|\[(\d+),inf[)\]]", lambda a: Band(a, math.inf)),
-    (r"(?:>|gt|over|above|über|ueber)(\d+)", lambda a: Band(a + 1, math.inf, bare=True)),
+    (rf"\[(\d+),(\d+)\)|(\d+)(?:-|{_TO})?(?:<|unter|under|lessthan)(\d+)", Band),
+    (rf"(\d+)(?:-|{_TO})(\d+)", lambda a, b: Band(a, b + 1, bare=True)),
+    (rf"(?:<=|≤|{_UP_TO})(\d+)|(\d+){_AND}{_LESS}", lambda b: Band(0, b + 1)),
+    (rf"(?:<|{_UNDER})(\d+)", lambda b: Band(0, b)),
+    (rf"(\d+)(?:\+|-?inf|(?:&|{_AND})?{_MORE})", lambda a: Band(a, math.inf)),
+    (rf"(?:>=|≥|{_AT_LEAST})(\d+)|\[(\d+),inf[)\]]", lambda a: Band(a, math.inf)),
+    (rf"(?:>|{_OVER})(\d+)", lambda a: Band(a + 1, math.inf, bare=True)),
 ]
 
 
+@lru_cache(maxsize=2**12)
 def band(text: str) -> Band | None:
     """The ages that one label names, or None if it names none."""
-    tidy = unicodedata.normalize("NFKC", text).casefold().strip()
+    tidy = re.sub(r"[–—−]", "-", folded(text).strip())
     if open_ended := re.fullmatch(r"(\d+) ?-", tidy):
         return Band(int(open_ended[1]), math.inf)
-    tidy = re.sub(r"(?<=\d)(?:[_ ]|\.\.)(?=\d)|[–—−]", "-", tidy).replace("_", " ")
-    tidy = re.sub(r"(?<=\d)\.0$|\s+", "", _FILLER.sub(" ", tidy))
-    for pattern, build in _FORMS:
-        if match := re.fullmatch(pattern, tidy):
+    tidy = re.sub(r"^- (?=\d)", "<=", tidy)
+    tidy = re.sub(r"(?<=\d)(?:[_ ]|\.\.| a )(?=\d)", "-", tidy)
+    tidy = re.sub(r"[_'’]|(?<=[a-z])\.", " ", tidy)
+    tidy = _FILLER.sub(" ", _ONE.sub("1", tidy))
+    tidy = re.sub(r"(?<=\d)\.0$|\s+", "", re.sub(r"(?<=\d) +(?=\d)", "-", tidy))
+    for form, build in _FORMS:
+        if match := re.fullmatch(form, tidy):
             found = build(*(int(group) for group in match.groups() if group))
             if found.upper > OLDEST:  # 85-999 is a common way to write an open band
                 found = found._replace(upper=math.inf)

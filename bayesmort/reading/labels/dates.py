@@ -5,36 +5,25 @@ import re
 from typing import NamedTuple
 
 from bayesmort.data.periods import MONDAY, week_start, weeks_in_year
-from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN, margin, plain
+from bayesmort.reading.labels import words
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN, margin
+from bayesmort.reading.labels.words import plain
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 # Units of labels that name no period: an unknown week or month, and a day or week that its year
 # does not have. `TOTAL` is a third.
 UNDATED, VOID = "undated", "void"
 
-_MONTH_NAMES = (
-    "january januar jan jaenner",
-    "february februar feb",
-    "march maerz marz mar maer mrz",
-    "april apr",
-    "may mai",
-    "june juni jun",
-    "july juli jul",
-    "august aug",
-    "september sep sept",
-    "october oktober oct okt",
-    "november nov",
-    "december dezember dec dez",
-)
-MONTHS = {name: i for i, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
-_UNITS = {"w": "week", "kw": "week", "cw": "week", "wk": "week", "week": "week", "woche": "week"}
-_UNITS |= {"m": "month", "month": "month", "monat": "month"}
-_UNITS |= {"q": "quarter", "quarter": "quarter", "quartal": "quarter"}
 _CLOCK = re.compile(r"[T ,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(Z|UTC|[+-]\d\d:?\d\d)?$", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=.*\d{4})", re.IGNORECASE)
 _NUMERIC_DAY = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 # A week with its first day, as in 2020-W05-1, or from its first day to its last.
 _WEEK_WITH_TAIL = re.compile(r"(\d{4}-W\d\d)-1|(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")
+_MARK = re.compile(r"\*+$|(?<=\d{4})[pr]$| ?[(\[]([^()\[\]]+)[)\]]$| ending .*", re.IGNORECASE)
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th|er|e)\b")
+# Statistics Netherlands cuts the week of New Year in two, and may call the second piece week 0.
+_WEEK_PIECE = re.compile(r"(\d{4})(?:W1|X0| week )(\d\d?)\**(?: \(\d da\w+\))?\**")
+_SIGN_OF_PIECES = re.compile(r"\d{4}(W1\d\d|X000| week 0\b| week .*\(\d da)")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -51,34 +40,56 @@ def day_and_month(label: str) -> tuple[int, int, str] | None:
     return (int(match[1]), int(match[3]), match[2]) if match else None
 
 
+def unmarked(label: str) -> str:
+    """A period without its footnote, its last day or a remark such as "(provisional)"."""
+    match = _MARK.search(label)
+    if not match or (match[1] and not words.mentions(match[1], "provisional", "partial")):
+        return label
+    return unmarked(label[: match.start()])
+
+
+def has_week_pieces(labels: list[str]) -> bool:
+    """Whether the labels are of weeks that end with their year, as 2019W153 does on a Tuesday."""
+    return any(map(_SIGN_OF_PIECES.match, labels))
+
+
+def week_of_piece(label: str) -> Stamp | None:
+    """The ISO week that such a label stands for, or is a piece of."""
+    match = _WEEK_PIECE.fullmatch(label)
+    if not match or not FIRST_YEAR <= int(match[1]) <= LAST_YEAR or int(match[2]) > 53:
+        return None
+    return Stamp(week_start(int(match[1]), int(match[2])).date(), "week")
+
+
 def parse(
     label: str, unit: str | None = None, order: str = "dmy", first_weekday: int = MONDAY
 ) -> Stamp | None:
     """Read a label that names its year. `unit` tells what the 05 of 2020-05 counts."""
     if margin(label) == TOTAL:
         return Stamp(None, TOTAL)
-    label = _WEEKDAY.sub("", _CLOCK.sub("", label.removeprefix("'")))
+    label = _WEEKDAY.sub("", _CLOCK.sub("", unmarked(label.removeprefix("'"))))
+    label = re.sub(r"(?<=^\d{4})JJ00$|(?<=^\d{4}M)M", "", label)  # 2020JJ00 and 2020MM01
     if match := _WEEK_WITH_TAIL.fullmatch(label):
         label = match[1] or match[2]
     if match := _NUMERIC_DAY.fullmatch(label):
         day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
         return _day(_year(match[4]), int(month), int(day))
-    tokens = re.findall(r"\d+|[^\W\d]+", plain(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", label)))
+    tokens = re.findall(r"\d+|[^\W\d]+", plain(_ORDINAL.sub("", label)))
     numbers = [token for token in tokens if token.isdecimal()]
-    words = [token for token in tokens if not token.isdecimal()]
-    if len(words) > 1 or not numbers:
+    names = [token for token in tokens if not token.isdecimal()]
+    names = [name for name in names if len(names) == 1 or not words.says(name, "link")]
+    if len(names) > 1 or not numbers:
         return None
-    if words and words[0] in MONTHS:
-        return _with_month_name(numbers, MONTHS[words[0]])
-    if words and words[0] not in _UNITS:
+    if names and (month := words.month(names[0])):
+        return _with_month_name(numbers, month)
+    if names and not (unit := _unit(names[0])):
         return None
-    unit = _UNITS[words[0]] if words else unit
-    if len(numbers) == 1 and not words:
+    if len(numbers) == 1 and (not names or len(numbers[0]) == 6):
         return _compact(numbers[0], unit, first_weekday)
     if len(numbers) == 2 and sorted(map(len, numbers)) in ([1, 4], [2, 4]):
         number, year = sorted(numbers, key=len)
         return period(int(year), unit or "month", int(number), first_weekday)
-    if len(numbers) == 3 and len(numbers[0]) == 4 and not words:
+    if len(numbers) == 3 and len(numbers[0]) == 4 and not names:
         return _day(*map(int, numbers))
     return None
 
@@ -93,11 +104,12 @@ def within_year(year: int, label: str, unit: str, first_weekday: int = MONDAY) -
 
 def part_of_year(label: str, unit: str | None = None) -> tuple[str, int] | None:
     """The unit and number in a label without a year, such as "März", "KW 5", "Q2" or "7"."""
-    if plain(label) in MONTHS:
-        return "month", MONTHS[plain(label)]
-    match = re.fullmatch(r"([a-z]*) ?(\d{1,2}) ?([a-z]*)", plain(label))
+    label = plain(_ORDINAL.sub("", unmarked(label)))
+    if month := words.month(label):
+        return "month", month
+    match = re.fullmatch(r"([^\W\d]*) ?(\d{1,2}) ?([^\W\d]*)", label)
     if match and (word := match[1] + match[3]):
-        unit = _UNITS.get(word)
+        unit = "month" if words.month(word) == int(match[2]) else _unit(word)
     return (unit, int(match[2])) if match and unit else None
 
 
@@ -113,6 +125,10 @@ def period(year: int, unit: str, number: int, first_weekday: int = MONDAY) -> St
         return Stamp(week_start(year, number, first_weekday).date(), unit)
     month = {"month": number, "quarter": 3 * number - 2, "year": 1}.get(unit, 0)
     return Stamp(dt.date(year, month, 1), unit) if 1 <= month <= 12 else None
+
+
+def _unit(word: str) -> str | None:
+    return next((u for u in ("week", "month", "quarter") if words.says(word, f"{u}_mark")), None)
 
 
 def _day(year: int, month: int, day: int) -> Stamp | None:

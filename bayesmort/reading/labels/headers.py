@@ -1,8 +1,9 @@
-"""What a column holds, judged by its English or German header."""
+"""What a column holds, judged by its header, and what a table counts, judged by its title."""
 
 import re
+from functools import lru_cache
 
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import mentions, pattern, plain, says, without
 
 TIME_ROLES = ("date", "year", "quarter", "month", "week", "day")
 KEY_ROLES = ("region", "age", "sex")
@@ -16,59 +17,59 @@ VALUE_ROLES = (
     "qx",
     "trend",
 )
-
-_PLACES = (
-    "region|country|state|province|county|district|municipality|canton|area|location|entity|geo"
-    "|jurisdiction|nuts ?[0-3]?|land|bundesland|bundeslaender|kreis|kreise|landkreis|gemeinde"
-    "|kanton|gebiet|bezirk"
-)
-# Patterns for `plain` headers. "value" holds whatever is being read; "remark" is never a stratum.
-_PATTERNS = {
-    "date": r"date|dates|time|period|time period|timestamp|datum|zeit|zeitraum|stichtag"
-    r"|(sterbe|melde|wochen)datum|date of death|(death|ref|reference|start|end|ending) ?date"
-    r"|(week|month|period) ?(start|starting|beginning|commencing|end|ending|ended)( ?date)?"
-    r"|wochen(beginn|anfang|ende)",
-    "year": r"((iso|mmwr|epi|calendar) ?)?year|yr|year of death|(sterbe|kalender|berichts)?jahre?",
-    "quarter": r"(year ?)?quarter|quartale?",
-    "month": r"(year ?)?month( name| of death| code)?|(sterbe|jahr ?)?monate?",
-    "week": r"((iso|mmwr|epi|calendar|year) ?)?week( ?(number|no|num|of death))?|wk|kw"
-    r"|(kalender|sterbe|melde)?wochen?",
-    "day": r"day|day of month|tag",
-    "region": rf"({_PLACES}) ?(name|label|code|id|key|schluessel)?|ags|iso ?3c?|fips"
-    r"|jurisdiction of occurrence",
-    "age": r"ages?( ?(group|groups|grp|band|class|category|range|years|in years))?"
-    r"|\w+ year age groups?|age at (time of )?death"
-    r"|alter( in jahren)?|alters(gruppen?|klassen?|jahre?)",
-    "age_from": r"age ?(from|start|lower|min)|alter von",
-    "age_to": r"age ?(to|end|upper|max)|alter bis",
-    "sex": r"sex|gender|geschlecht",
-    "deaths": r"((number|no|num|n|total|all cause|observed|weekly|monthly|daily)( of)? )?deaths?"
-    r"( (count|counts|total|all causes?))?|all causes?|todesfaelle"
-    r"|(anzahl (der )?)?(sterbefaelle|gestorbenen?|verstorbenen?|tote)|sterbefallzahl",
-    "population": r"(total |mid year )?population( size)?|pop|inhabitants|einwohner(zahl)?|ewz"
-    r"|bevoelkerung(sstand|szahl)?",
-    "cases": r"(new )?cases|faelle|fallzahl(en)?",
-    "temperature": r"(mean |average |avg )?temp(erature)?( c)?|tmean|(luft|mittel)?temperatur( c)?",
-    "deprivation": r"deprivation( index)?|gisd( score)?",
-    "influenza": r"influenza|flu|grippe",
-    "qx": r"q ?x?|sterbewahrscheinlichkeit",
-    "trend": r"trend",
-    "value": r"value|obs value|outcome|observed|counts?|number|n|anzahl|wert",
-    "remark": r"(obs )?(flags?|status)|(foot)?notes?|comments?|remarks?|source|quelle|provisional"
-    r"|(an|be)merkung(en)?|hinweis|kommentar|fussnote|id|index|nr|lfd nr|unnamed \d+|",
-}
-_ROLES = {name: re.compile(pattern) for name, pattern in _PATTERNS.items()}
 IN_THOUSANDS = re.compile(r"thousand|tausend|\btsd\b|\b1 ?000\b|\b000s\b|million|\b(per|je) 10")
 
+_KEYS = (*TIME_ROLES, *KEY_ROLES)
+_COUNTED, _RUNNING = pattern("counted"), pattern("counted", "cumulative")
+# A header may be a whole title, such as "07995: Deaths, by sex and week".
+_BY_STRATA = rf"( {pattern('by')} (.* )?{pattern(*_KEYS)}( .*)?)?"
+_PATTERNS = {name: pattern(name) for name in (*VALUE_ROLES, "age_from", "age_to", "value")}
+_PATTERNS |= {
+    name: rf"({pattern('before')} )*{pattern(name)}( {pattern('after', 'deaths')})*"
+    for name in _KEYS
+}
+_PATTERNS |= {
+    name: rf"(\d{{5}} )?({_COUNTED} )*{pattern(name)}( {_COUNTED})*{_BY_STRATA}"
+    for name in ("deaths", "population")
+}
+_PATTERNS["cumulative"] = rf"({_RUNNING} )*{pattern('deaths')}( {_RUNNING})*"
+_PATTERNS["remark"] = pattern("remark") + "|"
+_ROLES = {name: re.compile(form) for name, form in _PATTERNS.items()}
 
+
+@lru_cache(maxsize=2**14)
 def role(header: str) -> str | None:
-    """The role that a header names, if any. A unit or footnote in brackets is ignored."""
-    bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", header)
-    for text in (header, bare if bare and not IN_THOUSANDS.search(plain(header)) else header):
-        for name, pattern in _ROLES.items():
-            if pattern.fullmatch(plain(text)):
+    """The role that a header names, if any. A unit or footnote in brackets is ignored.
+
+    Besides the roles above, "value" holds whatever is being read, "cumulative" a running total
+    of deaths, and a "remark" is never a stratum.
+    """
+    short = re.sub(r"(\s*[(\[][^()\[\]]*[)\]])+\s*$", "", header)
+    derived = mentions(short, "deaths") and mentions(header[len(short) :], "derived", "cumulative")
+    if derived or IN_THOUSANDS.search(plain(header)):
+        short = header
+    for text in (header, short or header):
+        for name, form in _ROLES.items():
+            if form.fullmatch(plain(text)):
                 return name
     return None
+
+
+def subject(title: str) -> str | None:
+    """Whether a title speaks of "deaths", of the "population" or of something "other"."""
+    rest = without(without(title, "other"), "derived")
+    found = [name for name in ("deaths", "population") if mentions(rest, name, f"about_{name}")]
+    if not found and mentions(title, "other"):
+        return "other"
+    return found[0] if len(found) == 1 else None
+
+
+def bare(label: str, header: str) -> str:
+    """A label without the parts that repeat its column's name: "Age, 0 to 4" as "0 to 4"."""
+    parts = label.split(", ")
+    own = role(header) if role(header) in (*TIME_ROLES, "age", "sex") else ""
+    kept = [p for p in parts if plain(p) != plain(header) and role(p) != own]
+    return ", ".join(part for part in kept if not says(part, "aside")) or label
 
 
 def variable_name(header: str) -> str:

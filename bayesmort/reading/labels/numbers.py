@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmort.reading.labels.spelling import text
+from bayesmort.reading.labels.words import says
 
 _MISSING = re.compile(
-    r"|:.{0,6}|\.+|…|[x/*?]|n\.?/?a\.?|#n/?[av]|<na>|nan|null|none|missing|k\. ?a\.|suppressed"
-    r"|not (applicable|available)|\[[a-z]\]",
+    r"|:.{0,6}|\.+|…|[x/*?]|n\.?/?a\.?|#n/?[av]|<na>|nan|\[[a-z]\]",
     re.IGNORECASE,
 )
 DASHES = ("-", "–", "—", "--")
@@ -39,7 +39,8 @@ def number(content: object) -> Number:
     if isinstance(content, int | float | np.number):
         return Number(dict.fromkeys(".,", float(content)))
     spelled, flags = text(content), ""
-    if _MISSING.fullmatch(spelled) or spelled in DASHES:
+    in_words = not spelled[:1].isdigit() and says(spelled, "missing")
+    if in_words or _MISSING.fullmatch(spelled) or spelled in DASHES:
         return Number(dict.fromkeys(".,", np.nan))
     if below := _BELOW.fullmatch(spelled):
         return Number(dict.fromkeys(".,", np.nan), below=int(below[2]) + (below[1] != "<"))

@@ -1,12 +1,14 @@
 """Names and codes of regions, so that DE, DEU and Germany, or 09 and Bayern, find each other."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
 import pycountry
 
 from bayesmort.data.regions import STATE_NAMES
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 
 _STATE_OF = {
     plain(spelling): names[0]
@@ -57,10 +59,17 @@ def are_countries(labels: Iterable[str]) -> bool:
     return len(known) > 1 and sum(known) > 0.8 * len(known)
 
 
+def are_places(labels: list[str]) -> bool:
+    """Whether most labels are the names of countries or of their states and provinces."""
+    names = [_name(label) for label in labels[:100]]
+    known = [len(name) > 3 and bool(country(name) or name in _subdivisions()) for name in names]
+    return sum(known) > len(known) / 2
+
+
 def matches(label: str, among: Iterable[str]) -> list[str]:
     """The labels that name the same region; the closest kind of likeness decides."""
     among = list(among)
-    for identify in (str, _key, country, german_state):
+    for identify in (str, _key, _name, country, german_state):
         wanted = identify(label)
         if wanted and (found := [other for other in among if identify(other) == wanted]):
             # Eurostat has DE_TOT beside DE, for East and West together before 1991.
@@ -68,28 +77,36 @@ def matches(label: str, among: Iterable[str]) -> list[str]:
     return []
 
 
-def enclosing_country(labels: Iterable[str]) -> str | None:
-    """The one country's name that stands among names of smaller regions, if there is one."""
-    labels = list(labels)
+def parts_of_countries(labels: list[str]) -> dict[str, list[str]]:
+    """For each country that stands among its own states or provinces, those."""
     if world := [label for label in labels if plain(label) == "world"]:
-        return world[0]
-    states = [label for label in labels if not label.isdigit() and german_state(label)]
-    rest = [label for label in labels if label not in states]
-    if len(rest) == 1 and country(rest[0]) == "DEU" and not all(map(country, labels)):
-        return rest[0]
-    names = {plain(label): label for label in labels}
+        return {world[0]: [label for label in labels if label != world[0]]}
+    if all(map(country, labels)):
+        return {}
+    found = {}
     for label in labels:
-        code = country(label)
-        parts = _subdivisions(code) & set(names) - {plain(label)} if code else set()
-        if len(parts) >= 2 and not all(country(names[part]) for part in parts):
-            return label
-    return None
+        if not (code := country(label)):
+            continue
+        parts = [x for x in labels if x != label and code in _subdivisions().get(_name(x), ())]
+        if code == "DEU":
+            parts = [x for x in labels if not x.isdigit() and german_state(x)]
+        if not all(map(country, parts)):  # Luxembourg is also a province of Belgium
+            found[label] = parts
+    return found
 
 
-def _subdivisions(code: str) -> set[str]:
-    entry = pycountry.countries.get(alpha_3=code)
-    parts = pycountry.subdivisions.get(country_code=entry.alpha_2) if entry else None
-    return {plain(part.name.split("[")[0]) for part in parts or ()}
+@cache
+def _subdivisions() -> dict[str, set[str | None]]:
+    """The countries that have a part of each name."""
+    found = defaultdict(set)
+    for part in pycountry.subdivisions:
+        found[plain(part.name.split("[")[0])].add(country(part.country_code))
+    return dict(found)
+
+
+def _name(label: str) -> str:
+    """A label without a key in front, as in "0301 Oslo"."""
+    return re.sub(r"^\d+ (?=\D)", "", plain(label))
 
 
 def _key(label: str) -> str:

@@ -9,29 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmort.reading.labels.words import pattern, plain, says
+
 TOTAL, UNKNOWN = "total", "unknown"
 
 # Invisible characters go, and full-width ones become their ASCII twins.
 _TYPED: dict[int, int | None] = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\xad"))
 _TYPED |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_WHOLE_NUMBER = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d")
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
-_TOTALS = re.compile(
-    r"(grand |sub ?)?totals?|totale|tot|totaal|sum|summe|overall|insgesamt|gesamt|zusammen"
-    r"|.* all ages"
-    r"|alle?( (ages?|age groups|sexes|persons|people|regions|states|causes?|altersgruppen))?"
-)
-_UNKNOWNS = re.compile(
-    r"(age |alter )?(unk|unknown|unbekannt|not stated|not specified|unspecified|ohne angabe)"
-    r"( age| alter)?"
-)
-_SEXES = {
-    "female": "f w female females woman women girls weiblich frau frauen femme femmes mujeres 2",
-    "male": "m male males man men boys maennlich mann maenner homme hommes hombres 1",
-    TOTAL: "t b both bothsexes persons people beide",
-    UNKNOWN: "u 9",
+_OF = pattern("age", "sex", "month", "week")
+_MARGINS = {
+    kind: re.compile(rf"(0+ |{_OF} )?{pattern(kind)}( {_OF})?") for kind in (TOTAL, UNKNOWN)
 }
-_SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
+_SEXES = {"female": "female", "male": "male", "both": TOTAL}
+_WHOLE_NUMBER = re.compile(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d")
 
 
 def text(cell: Any) -> str:
@@ -55,20 +45,24 @@ def text(cell: Any) -> str:
 
 
 @lru_cache(maxsize=2**16)
-def plain(text: str) -> str:
-    """Lower-case words without accents or punctuation: "Thüringen (TH)" as "thueringen th"."""
-    folded = unicodedata.normalize("NFKC", text).casefold().translate(_UMLAUTS)
-    letters = (c for c in unicodedata.normalize("NFKD", folded) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", "".join(letters)))
+def margin(label: str) -> str | None:
+    """`TOTAL` or `UNKNOWN` if the label says so, as do "00 Riket" and "Age unknown"."""
+    return next((kind for kind, form in _MARGINS.items() if form.fullmatch(plain(label))), None)
 
 
-def margin(text: str) -> str | None:
-    """`TOTAL` or `UNKNOWN` if the label says so."""
-    if _TOTALS.fullmatch(plain(text)):
-        return TOTAL
-    return UNKNOWN if _UNKNOWNS.fullmatch(plain(text)) else None
+def sex_in(caption: str) -> str | None:
+    """The one sex, or `TOTAL`, that a word of a caption names."""
+    found = {sex(word) for word in plain(caption).split() if len(word) > 2 and not margin(word)}
+    found.discard(None)
+    return found.pop() if len(found) == 1 else None
 
 
-def sex(text: str) -> str | None:
+def sex(label: str) -> str | None:
     """One of "female", "male", `TOTAL` or `UNKNOWN`. The codes 1, 2 and 9 are those of ISO 5218."""
-    return margin(text) or _SEX_OF.get(plain(text).replace(" ", ""))
+    if kind := margin(label):
+        return kind
+    if plain(label).isdecimal() and not label.isdecimal():  # such as the age "<1"
+        return None
+    if plain(label) in ("u", "9"):
+        return UNKNOWN
+    return next((name for key, name in _SEXES.items() if says(label, key)), None)

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.summing import COUNTS
 from bayesmort.errors import DataError, listed
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels.headers import KEY_ROLES, TIME_ROLES
 from bayesmort.reading.labels.spelling import TOTAL, margin, text
 from bayesmort.reading.options import Options
+
+# The column of numbers whose header does not say what they count.
+VALUES = "the values"
 
 
 @dataclass
@@ -22,8 +26,11 @@ class Table:
     names, and `kinds` says of other columns that they are a "stratum", "covariate" or "remark".
     The other fields hold what a source is known to imply:
 
+    - `title`: the text around the table, which may say what it counts.
     - `frequency`: the length of the periods.
     - `snapshots`: dates are reference dates and not periods.
+    - `counted_on`: the month and day for which a year's population is given.
+    - `line_list`: each row is one death.
     - `absent_is_zero`: a stratum that has no row in a period had no cases.
     - `whole_counts`: 1.234 and 1,234 both are more than a thousand.
     """
@@ -35,8 +42,11 @@ class Table:
     kinds: dict[str, str] = field(default_factory=dict)
     attrs: dict[str, str] = field(default_factory=dict)
     findings: list[tuple[str, bool]] = field(default_factory=list)
+    title: str = ""
     frequency: str | None = None
     snapshots: bool = False
+    counted_on: tuple[int, int] | None = None
+    line_list: bool = False
     absent_is_zero: bool = False
     whole_counts: bool = False
     separator: str | None = None
@@ -80,6 +90,11 @@ def mapped(column: pd.Series, convert: Callable[[str], Any] = str) -> np.ndarray
     """Apply a function to the text of every cell."""
     codes, texts = distinct(column)
     return np.array([convert(cell) for cell in texts], dtype=object)[codes]
+
+
+def filled_down(labels: np.ndarray) -> np.ndarray:
+    """Let each label stand for the empty ones after it."""
+    return labels[np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))]
 
 
 def crossed(first: pd.Series, second: pd.Series) -> bool:
@@ -142,9 +157,13 @@ def stacked(tables: Sequence[Table]) -> Table:
                 f"{first.source} has the columns {listed(first.frame)}, but {table.source} has "
                 f"{listed(table.frame)}. Read together only files of one layout."
             )
+    frames = [table.frame for table in tables]
+    if named := [name for frame in frames for name in COUNTS if name in frame]:
+        frames = [f if named[0] in f else f.rename(columns={VALUES: named[0]}) for f in frames]
     return replace(
         first,
-        frame=pd.concat([table.frame for table in tables]),
+        frame=pd.concat(frames),
+        title=" ".join(dict.fromkeys(table.title for table in tables)),
         headers={k: v for table in tables for k, v in table.headers.items()},
         kinds={k: v for table in tables for k, v in table.kinds.items()},
         findings=[finding for table in tables for finding in table.findings],

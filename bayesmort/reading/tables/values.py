@@ -109,8 +109,8 @@ def _decimal_mark(
     # "1.234" is no likely count of people, even where the temperatures have a decimal point.
     if len(elsewhere) == 1 and (name not in COUNTS or mark not in elsewhere):
         return next(iter(elsewhere))
-    if table.separator == "," and name not in COUNTS and mark == ".":
-        return "."
+    if table.separator == "," and (mark == "," or name not in COUNTS):
+        return "."  # those who write decimal commas part their columns with something else
     raise table.fault(
         np.array(two_ways)[codes],
         name,

@@ -3,17 +3,22 @@
 import re
 from collections.abc import Callable
 
-from bayesmort.reading.labels import age_labels, dates, headers, regions, spelling
-from bayesmort.reading.labels.spelling import TOTAL, margin, plain
+from bayesmort.reading.labels import age_labels, dates, headers, regions, spelling, words
+from bayesmort.reading.labels.spelling import TOTAL, margin
+from bayesmort.reading.labels.words import plain
 
 Keys = dict[str, str]
-_PEOPLE = re.compile(r"^(pop(ulation)?|bevölkerung)[ _:,]+|[ _]pop(ulation)?$", re.IGNORECASE)
-_DEATHS = re.compile(r"^(deaths?|sterbefälle|gestorbene)[ _:,]+|[ _]deaths$", re.IGNORECASE)
+_PEOPLE, _DEATHS = (
+    re.compile(rf"^{words.pattern(key)}[ _:,]+|[ _]{words.pattern(key)}$")
+    for key in ("population", "deaths")
+)
 
 
-def keys_in_headers(names: list[str], taken: set[str]) -> dict[int, Keys]:
+def keys_in_headers(names: dict[int, str], taken: set[str]) -> dict[int, Keys]:
     """The keys that each header stands for, given the roles that other columns have taken."""
-    cells = {i: _DEATHS.sub("", x) for i, x in enumerate(names) if x and not _PEOPLE.search(x)}
+    cells = {i: name for i, name in names.items() if name}
+    if taken & set(headers.TIME_ROLES):
+        cells = {i: _without(_DEATHS, x) for i, x in cells.items() if _without(_PEOPLE, x) == x}
     margins = {i: kind for i, name in cells.items() if (kind := margin(name))}
     cells = {i: name for i, name in cells.items() if i not in margins}
     readers: list[Callable[[str], Keys | None]] = [_sex_and_age, _region]
@@ -31,29 +36,33 @@ def keys_in_headers(names: list[str], taken: set[str]) -> dict[int, Keys]:
 
 def population_beside(names: list[str], across: dict[int, Keys]) -> list[int]:
     """For each column of deaths, such as deaths_85plus, that of its population: pop_85plus."""
+    short = [_without(_PEOPLE, name) for name in names]
     people = {
-        plain(_PEOPLE.sub("", name)): i for i, name in enumerate(names) if _PEOPLE.search(name)
+        plain(name): i for i, name in enumerate(short) if name != names[i] and i not in across
     }
-    wanted = [plain(_DEATHS.sub("", names[position])) for position in across]
+    wanted = [plain(_without(_DEATHS, names[position])) for position in across]
     return [people[name] for name in wanted] if set(wanted) <= set(people) else []
 
 
-def with_upper_headers(names: list[str], above: list[str]) -> list[str]:
-    """Join a header of two rows, whose upper one names the sex over each group of ages."""
-    sexes = [cell for cell in above if cell and not cell.isdigit() and spelling.sex(cell)]
-    if len(sexes) < 2:
-        return names
-    joined, current = [], ""
-    for name, upper in zip(names, above, strict=True):
-        current = upper if upper in sexes else "" if upper else current
-        keep = name and (not current or headers.role(name))
-        joined.append(name if keep else f"{current} {name}" if name else upper)
-    return joined
+def _without(measure: re.Pattern[str], name: str) -> str:
+    """A header without a first or last word such as "deaths", in its own spelling."""
+    if not (match := measure.search(words.folded(name))):
+        return name
+    return re.sub(r"[ _][^ _]+$" if match.start() else r"^[^ _:,]+[ _:,]+", "", name)
 
 
 def _period(name: str) -> Keys | None:
+    """A period, maybe before or after a sex, an age or what is counted: "Population 2020"."""
     name = re.sub(r"^[XY](?=\d{4})", "", name)  # R puts an X before names that are numbers
-    return {"date": name} if dates.parse(name) or dates.parse(name, "week") else None
+    if dates.parse(name) or dates.parse(name, "week"):
+        return {"date": name}
+    for form in (r"(?P<date>\d{4}[^ _]*)[ _](?P<rest>.+)", r"(?P<rest>.+)[ _](?P<date>\d{4}\S*)"):
+        if (match := re.fullmatch(form, name)) and dates.parse(match["date"]):
+            rest = match["rest"]
+            keys = {"sex": rest} if spelling.margin(rest) else _sex_and_age(rest)
+            keys = keys or ({"measure": rest} if headers.subject(rest) else None)
+            return keys and {"date": match["date"], **keys}
+    return None
 
 
 def _year(name: str) -> Keys | None:
@@ -73,6 +82,7 @@ def _part_of_year(names: list[str]) -> Callable[[str], Keys | None]:
 
 
 def _sex_and_age(name: str) -> Keys | None:
+    name = _without(_DEATHS, name)
     if age_labels.band(name):
         return {"age": name}
     if not name.isdigit() and spelling.sex(name):

@@ -167,6 +167,31 @@ def test_an_old_copy_stands_in_with_a_warning(server, monkeypatch):
         assert server.download("world-mortality") == paths
 
 
+def test_an_outage_page_is_no_login_and_the_copy_stands_in(server, monkeypatch):
+    outage = b"<html><title>Down for maintenance</title><a>Log in</a></html>"
+    server.replies = [reply(WORLD), reply(outage)]
+    paths = server.download("world-mortality")
+    with pytest.raises(bm.DataError, match=r"maintenance.*may be down.*is still at .*\.csv"):
+        server.download("world-mortality", refresh=True)
+    monkeypatch.setattr(cache, "FRESH_FOR", dt.timedelta(0))
+    with pytest.warns(bm.DataWarning, match="may be down.*Using the copy of"):
+        assert server.download("world-mortality") == paths
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({}, "--country PT"),
+        ({"country": "PT"}, "databrowser/view/demo_r_mwk_ts"),
+        ({"dataset": "demo_r_mweek3"}, "databrowser/view/demo_r_mweek3"),
+    ],
+)
+def test_too_large_a_request_gets_advice_that_works(server, options, advice):
+    server.replies = [reply(code=413)]
+    with pytest.raises(bm.DataError, match=f"too large.*{advice}"):
+        server.download("eurostat", **options)
+
+
 def test_offline(tmp_path, capsys):
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))

@@ -11,7 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
-from reading_helpers import found, labels, periods, read_text, write, write_workbook
+from reading_helpers import found, labels, periods, read_quietly, read_text, write, write_workbook
 
 import bayesmort as bm
 from bayesmort.data import panel
@@ -148,11 +148,31 @@ def test_workbook_with_dates_merged_cells_and_notes(tmp_path):
 
 
 def test_several_sheets_need_a_choice(tmp_path):
-    sheets = {str(y): [["year", "deaths"], [y, y - 2000]] for y in (2019, 2020)}
+    sheets = {n: [["year", "deaths"], [y, y - 2000]] for n, y in {"Old": 2019, "New": 2020}.items()}
     path = write_workbook(tmp_path / "a.xlsx", sheets)
-    with pytest.raises(bm.DataError, match=r"sheets 2019, 2020.*--select sheet=2019"):
+    with pytest.raises(bm.DataError, match=r"sheets Old, New.*--select sheet=Old"):
         bm.read(path)
-    assert bm.read(path, select={"sheet": [2019, 2020]}).deaths.values.tolist() == [19, 20]
+    assert bm.read(path, select={"sheet": ["Old", "New"]}).deaths.values.tolist() == [19, 20]
+
+
+def test_a_sheet_for_each_year_is_one_table(tmp_path):
+    sheets = {f"Deaths {y}": [["month", "deaths"], ["Dec", y - 2000]] for y in (2019, 2020)}
+    data = read_quietly(write_workbook(tmp_path / "a.xlsx", {"Contents": [["Year"]], **sheets}))
+    assert data.deaths.sel(time=["2019-12-01", "2020-12-01"]).values.tolist() == [19, 20]
+
+
+def test_a_separator_in_quotes_and_thousands_in_a_comma_separated_file(tmp_path):
+    text = '"year","range","deaths" / "2019","1|2","2,429" / "2020","1|2","2,512"'
+    assert read_text(tmp_path, text).deaths.values.tolist() == [2429, 2512]
+
+
+def test_a_wrapped_note_may_leave_a_number_on_its_own(tmp_path):
+    check(read_text(tmp_path, f"{CLEAN}These counts are as of / 2021. / They may change."))
+
+
+def test_words_for_a_missing_count(tmp_path):
+    text = "year,deaths / 2017,4 / 2018,Insufficient Data / 2019,not available / 2020,5"
+    np.testing.assert_array_equal(read_text(tmp_path, text).deaths, [4, np.nan, np.nan, 5])
 
 
 def test_several_files_are_one_table(tmp_path):

@@ -15,9 +15,11 @@ from bayesmort.reading.tables.publishers import (
     dwd,
     eurostat,
     genesis,
+    offices,
     rki,
     rki_covariates,
     stmf,
+    wonder,
     world_mortality,
 )
 from bayesmort.reading.tables.table import Table
@@ -30,6 +32,7 @@ _READERS: tuple[Reader, ...] = (
     rki.covid_deaths_workbook,
     rki.covid_cases_workbook,
     actuarial.life_table,
+    offices.ons,
     eurostat.workbook,
     eurostat.tsv,
     eurostat.sdmx,
@@ -47,9 +50,16 @@ _READERS: tuple[Reader, ...] = (
     rki_covariates.gisd,
     rki_covariates.survstat,
     rki_covariates.vaccination,
+    wonder.export,
+    offices.hmd,
+    offices.statistics_canada,
+    offices.cbs,
+    offices.statistik_austria,
+    offices.ine,
 )
 # Formats that are still recognisable after `pandas.read_csv`.
 _FRAME_COLUMNS = {"OBS_VALUE", "time_unit", "PopCode", "CountryCode", "MMWR Week"}
+_FRAME_COLUMNS |= {"Crude Rate", "REF_DATE", "Perioden", "C-KALWOCHE-0"}
 
 
 def read(book: list[Sheet], options: Options) -> Table | None:

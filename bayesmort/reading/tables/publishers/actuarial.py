@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import spelling
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import asks_for_nation, body, find_header, one_of
 from bayesmort.reading.tables.table import Table, mapped, melted, rows_below

@@ -2,18 +2,21 @@
 
 import re
 
+import numpy as np
+
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import asks_for_nation, body, find_header, one_of
 from bayesmort.reading.tables.table import Table, distinct, mapped
 
 _KEYS = {"jurisdiction of occurrence": "region", "mmwr year": "year", "mmwr week": "week"}
+_ICD_CODES = re.compile(r"(?<=\()([A-Z]\d[\d.]*[-, ]*)+")
 _NATION = "United States"
 
 
 def deaths(book: list[Sheet], options: Options) -> Table | None:
-    """One column per cause, then one of flags per cause in the same order."""
+    """One column per cause, and one of flags, which marks the empty counts as suppressed."""
     sheet = book[0]
     top = find_header(sheet, *_KEYS, "all cause")
     if top is None:
@@ -21,15 +24,15 @@ def deaths(book: list[Sheet], options: Options) -> Table | None:
     names, rows = [plain(name) for name in sheet.head[top]], body(sheet, top)
     flags = [i for i, name in enumerate(names) if name.startswith("flag ")]
     causes = {
-        re.sub(r" \([A-Z]\d[^()]*\)$", "", sheet.head[top][i]): i
+        _ICD_CODES.sub("", sheet.head[top][i]).removesuffix(" ()"): i
         for i, name in enumerate(names)
         if name and i not in flags and not re.search("mmwr|date$|data as of|jurisdiction", name)
     }
     cause = one_of(options, "cause", list(causes), "All Cause", sheet.place)
     counts = rows[causes[cause]]
-    if len(flags) == len(causes):
-        flag = rows[flags[list(causes).index(cause)]]
-        counts = counts.mask(mapped(flag, lambda x: x.startswith("Suppressed")).astype(bool), "<10")
+    if flags:
+        flagged = [mapped(rows[i], lambda flag: flag.startswith("Suppressed")) for i in flags]
+        counts = counts.mask(np.any(flagged, axis=0).astype(bool) & (mapped(counts) == ""), "<10")
     frame = rows[[names.index(key) for key in _KEYS]].set_axis(list(_KEYS.values()), axis=1)
     options = options.without("cause").with_defaults(weeks="mmwr")
     table = Table(frame.assign(deaths=counts), options, "CDC weekly counts", whole_counts=True)

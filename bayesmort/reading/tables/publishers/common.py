@@ -7,7 +7,8 @@ import pandas as pd
 from bayesmort.errors import DataError, unknown
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels.regions import country
-from bayesmort.reading.labels.spelling import TOTAL, margin, plain, text
+from bayesmort.reading.labels.spelling import TOTAL, margin, text
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.table import ends_in_total, rows_below
 
@@ -42,9 +43,13 @@ def named(sheet: Sheet, top: int, columns: Mapping[str, str] | None = None) -> p
 
 
 def one_of(options: Options, key: str, known: list[str], default: str, place: str) -> str:
-    """The single value that the user selects for a key, or else the default."""
+    """The single value that the user selects for a key, by some of its words, or the default."""
     wanted = options.select.get(key, [default])
-    found = [name for name in known if [plain(name)] == [plain(value) for value in wanted]]
+    asked = plain(" ".join(wanted))  # the command line splits a value at its commas
+    found = [name for name in known if plain(name) == asked]
+    found = found or [name for name in known if f" {asked} " in f" {plain(name)} "]
+    if len(found) > 1:
+        raise DataError(f"{place}: the {key} may be {' or '.join(map(repr, found))}. Name one.")
     if not found:
         raise DataError(f"{place}: {unknown(key, ', '.join(wanted), known)}")
     return found[0]

@@ -7,6 +7,7 @@ import numpy as np
 from bayesmort.errors import DataError, listed
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import dates, spelling
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options, argument, selection
 from bayesmort.reading.tables.publishers.common import (
     asks_for_nation,
@@ -60,7 +61,7 @@ def _sheet_of_deaths(sheet: Sheet, options: Options) -> Table:
     if not _is_sheet_of_deaths(sheet):
         raise DataError(f"{sheet.place} lacks Destatis's title or header. Use the original file.")
     top = find_header(sheet, "jahr") or 0
-    upper = [spelling.plain(cell) for cell in sheet.head[top]]
+    upper = [plain(cell) for cell in sheet.head[top]]
     first, unit = next((i, _TIME_HEADERS[x]) for i, x in enumerate(upper) if x in _TIME_HEADERS)
     roles = {"jahr": "year", "bundesland": "region", "alter": "age"}
     keys = {

@@ -3,7 +3,7 @@
 from bayesmort.errors import DataError
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import regions
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import body, find_header
 from bayesmort.reading.tables.table import Table, mapped, melted

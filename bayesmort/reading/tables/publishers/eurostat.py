@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmort.errors import DataError, listed
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import dates
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables.publishers.common import body, find_header, named
 from bayesmort.reading.tables.table import Table, distinct, mapped, melted, rows_below
@@ -64,7 +64,9 @@ def sdmx(book: list[Sheet], options: Options) -> Table | None:
     )
     frame["value"] = _flagged(rows["obs value"], rows.get("obs flag"))
     about = [str(rows[name].iloc[0]) for name in rows if re.match("structure|dataflow", name)]
-    return _table(frame, " ".join(about) or sheet.file, options, "Eurostat SDMX-CSV")
+    return _table(
+        frame, " ".join(about) or sheet.above(top) or sheet.file, options, "Eurostat SDMX-CSV"
+    )
 
 
 def workbook(book: list[Sheet], options: Options) -> Table | None:
@@ -139,7 +141,7 @@ def _table(frame: pd.DataFrame, title: str, options: Options, layout: str) -> Ta
             'population, give columns={"value": "population"} (--column value=population).'
         )
     if holds == "population" and annual:
-        table.frame["date"] = mapped(frame["date"], lambda year: f"{year}-01-01")
+        table.counted_on = (1, 1)
     if len(units) == 1:
         del table.frame["unit"]
     elif units and "unit" not in options.select:

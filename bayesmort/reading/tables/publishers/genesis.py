@@ -8,11 +8,11 @@ import pandas as pd
 
 from bayesmort.errors import DataError
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels import age_labels, dates, headers, regions, spelling
+from bayesmort.reading.labels import age_labels, dates, headers, regions, spelling, words
 from bayesmort.reading.labels.spelling import text
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import find_header, named
-from bayesmort.reading.tables.table import Table, distinct, mapped, melted, rows_below
+from bayesmort.reading.tables.table import Table, distinct, filled_down, mapped, melted, rows_below
 
 _STATISTICS = {"12411": "population", "12613": "deaths", "23211": "deaths"}
 # GENESIS does not say what a row or column of labels stands for, so the labels have to.
@@ -20,7 +20,7 @@ _TESTS: dict[str, Callable[[str], object]] = {
     "year": lambda label: re.fullmatch(r"\d{4}", label),
     "region": lambda label: label.isdecimal() or label == "DG" or regions.german_state(label),
     "date": lambda label: dates.parse(label),
-    "month": lambda label: spelling.plain(label) in dates.MONTHS,
+    "month": words.month,
     "week": lambda label: re.fullmatch(r"\d+\. ?(Kalenderwoche|KW)", label),
     "quarter": lambda label: re.fullmatch(r"\d\. ?Quartal", label),
     "sex": spelling.sex,
@@ -44,8 +44,8 @@ def classic(book: list[Sheet], options: Options) -> Table | None:
     positions = [i for i in rows.columns[stub:] if any(sheet.head[row][i] for row in upper)]
     # Columns of quality marks hold letters only.
     positions = [i for i in positions if not set(distinct(rows[i])[1]) <= {"e", "p", "r", "s", ""}]
-    levels = {f"stub {i}": _filled_down(mapped(rows[i])) for i in range(stub)}
-    tops = {f"top {row}": _filled_down(np.array(sheet.head[row], dtype=object)) for row in upper}
+    levels = {f"stub {i}": filled_down(mapped(rows[i])) for i in range(stub)}
+    tops = {f"top {row}": filled_down(np.array(sheet.head[row], dtype=object)) for row in upper}
     across = {i: {name: labels[i] for name, labels in tops.items()} for i in positions}
     frame = melted(rows.assign(**levels), {name: name for name in levels}, across, "value")
     table = _table(frame, code[1], options, "GENESIS table")
@@ -78,10 +78,6 @@ def flat(book: list[Sheet], options: Options) -> Table | None:
         raise DataError(f"{sheet.place} has no column of values. Export the table again.")
     frame["value"] = rows[counts]
     return _table(frame, text(rows[code].iloc[0]), options, "GENESIS flat table")
-
-
-def _filled_down(labels: np.ndarray) -> np.ndarray:
-    return pd.Series(labels, dtype=object).where(labels != "").ffill().to_numpy(dtype=object)
 
 
 def _table(levels: pd.DataFrame, statistic: str, options: Options, layout: str) -> Table:

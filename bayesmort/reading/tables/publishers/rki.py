@@ -5,7 +5,7 @@ import re
 from bayesmort.errors import DataError
 from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import age_labels, dates, regions
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables import wide
 from bayesmort.reading.tables.publishers.common import (
@@ -60,7 +60,7 @@ def covid_deaths_workbook(book: list[Sheet], options: Options) -> Table | None:
     names, rows = sheet.head[top], body(sheet, top)
     keys = {_ROLES[plain(name)]: i for i, name in enumerate(names) if plain(name) in _ROLES}
     across = {i: {} for i, name in enumerate(names) if name.startswith("Anzahl")}  # type: ignore[var-annotated]
-    across = across or wide.keys_in_headers(names, set(keys))
+    across = across or wide.keys_in_headers(dict(enumerate(names)), set(keys))
     if not across:
         raise DataError(f"{sheet.place} has no column of deaths. Use the original file.")
     frame = melted(rows, keys, across, "deaths")

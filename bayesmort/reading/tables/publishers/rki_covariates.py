@@ -4,7 +4,7 @@ import re
 
 from bayesmort.errors import DataError
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels.spelling import plain
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables.publishers.common import find_header, named
 from bayesmort.reading.tables.table import Table, mapped, melted, rows_below

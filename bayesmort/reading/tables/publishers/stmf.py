@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.reading.files.sheets import Sheet
-from bayesmort.reading.labels import age_labels, spelling
+from bayesmort.reading.labels import age_labels
+from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import body, find_header, named
 from bayesmort.reading.tables.table import Table, mapped, melted
@@ -23,7 +24,7 @@ def output(book: list[Sheet], options: Options) -> Table | None:
     if top is None:
         return None
     names, rows = sheet.head[top], body(sheet, top)
-    keys = {_KEYS[key]: i for i, name in enumerate(names) if (key := spelling.plain(name)) in _KEYS}
+    keys = {_KEYS[key]: i for i, name in enumerate(names) if (key := plain(name)) in _KEYS}
     counts: dict[str, int] = {}
     rates: dict[str, int] = {}
     for position, name in enumerate(names):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.labels.spelling import UNKNOWN
 from bayesmort.reading.options import Options
 from bayesmort.reading.tables.publishers.common import find_header, named
 from bayesmort.reading.tables.table import Table, mapped
@@ -20,9 +21,9 @@ def deaths(book: list[Sheet], options: Options) -> Table | None:
     letters = mapped(rows["time unit"], lambda unit: _LETTERS.get(unit.lower(), unit))
     numbers = mapped(rows["time"])
     numbers = np.where(numbers == "0", "99", numbers)  # 0 holds the deaths of unknown date
-    frame = rows[["deaths"]].assign(
-        region=rows["country name"], date=mapped(rows["year"]) + "-" + letters + numbers
-    )
+    years = mapped(rows["year"])
+    periods = np.where(years == "0", UNKNOWN, years + "-" + letters + numbers)
+    frame = rows[["deaths"]].assign(region=rows["country name"], date=periods)
     table = Table(frame, options, "World Mortality", {"date": "time"}, separator=sheet.separator)
     if "iso3c" in rows:
         frame["iso3c"], table.kinds["iso3c"] = rows["iso3c"], "place"

@@ -1,0 +1,68 @@
+"""Counts that add up from period to period: found, or turned into each period's own."""
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.errors import DataError
+from bayesmort.reading.labels import words
+from bayesmort.reading.options import mapping
+from bayesmort.reading.tables.table import Table
+
+
+def per_period(data: xr.Dataset, table: Table, cumulative: bool) -> xr.Dataset:
+    """Take the differences of a running total, and object to one that is not declared."""
+    if cumulative:
+        return data.assign(deaths=_increments(data, table))
+    if table.line_list or not _looks_cumulative(data):
+        return data
+    header = table.header("deaths")
+    finding = (
+        f"{header!r} hardly ever falls from one period to the next, like a running total "
+        f"(cumulative counts). To read its increments, give {mapping(header, 'cumulative')}"
+    )
+    if words.mentions(header, "total") and "deaths" not in table.options.columns.values():
+        raise DataError(
+            f"{table.source}: {finding}; to read it as it stands, {mapping(header, 'deaths')}."
+        )
+    table.note(f"{finding}.", loud=True)
+    return data
+
+
+def _looks_cumulative(data: xr.Dataset) -> bool:
+    cells = data["deaths"].values.reshape(data.sizes["time"], -1)
+    totals = np.nansum(cells, axis=1)[~np.isnan(cells).all(axis=1)]
+    steps = np.diff(cells, axis=0)
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()  # falls are corrections or new years
+    if len(totals) < 6 or rises < 5 or falls > rises / 10:
+        return False
+    long_run = len(totals) > 20 and rises >= 20 and data.attrs["frequency"] != "year"
+    return bool(long_run or totals.max() >= 4 * totals.min())
+
+
+def _increments(data: xr.Dataset, table: Table) -> xr.DataArray:
+    totals = data["deaths"]
+    steps = totals - totals.shift(time=1)
+    years = Calendar.of(data).years
+    new_year = xr.DataArray(np.diff(years, prepend=years[0]) > 0, dims="time")
+    restarts = new_year & (steps.where(new_year).sum() < -totals.where(new_year).sum())
+    # A first value far above the increments holds the deaths of earlier periods too.
+    first = totals.notnull() & (totals.notnull().cumsum("time") == 1)
+    backlog = first & (totals > 3 * steps.fillna(0).max("time") + 3)
+    steps = steps.where(~(first | restarts), totals).where(~backlog)
+    table.note("The deaths are the increments of a running total.")
+    if backlog.any():
+        table.note(
+            "The running total begins with the deaths of earlier periods, so its first period "
+            "counts as missing.",
+            loud=True,
+        )
+    if (falls := steps < 0).any():
+        table.note(
+            f"The running total falls by {-float(steps.where(falls).sum()):,.0f} in all, first at "
+            f"{panel.first_place(data, falls)}. Those periods count as missing, and the ones "
+            "before them are too high.",
+            loud=True,
+        )
+    return steps.where(~falls)

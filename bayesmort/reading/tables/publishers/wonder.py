@@ -1,0 +1,82 @@
+"""CDC WONDER's exports, as text or CSV. Their footer describes the query."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.errors import listed
+from bayesmort.reading.files.sheets import Sheet
+from bayesmort.reading.labels.spelling import TOTAL, margin
+from bayesmort.reading.labels.words import plain
+from bayesmort.reading.options import Options
+from bayesmort.reading.tables.publishers.common import find_header
+from bayesmort.reading.tables.roles import from_rows
+from bayesmort.reading.tables.table import Table, distinct, mapped, rows_below
+
+_DERIVED = re.compile(r"\brate\b|confidence interval|standard error|of total deaths|^notes$")
+# Ways to split deaths but not people: each label repeats the whole population.
+_OF_DEATHS = re.compile(r"\b(icd|cause|ucd|mcd|place of death|autopsy|weekday|injury)\b")
+_SETTINGS = re.compile(r"Title|Group By|Show |Calculate|Rate Options|Standard Population")
+
+
+def export(book: list[Sheet], options: Options) -> Table | None:
+    """Each label is followed by its code, and totals say so in the column Notes."""
+    sheet = book[0]
+    top = find_header(sheet, "deaths")
+    names = [plain(name) for name in sheet.head[top or 0]]
+    coded = any(f"{name} code" in names for name in names)
+    if top is None or sum([names[0] == "notes", "crude rate" in names, coded]) < 2:
+        return None
+    rows = rows_below(sheet, top)
+    is_footer = ~np.any([mapped(rows[column]) != "" for column in rows.columns[1:]], axis=0)
+    query = _query("\n".join(mapped(rows[0])[is_footer]))
+    rows, headers = _with_plain_cells(rows[~is_footer].copy(), names), list(sheet.head[top])
+    if re.fullmatch(r"\d{4}", year := query.get("Year/Month", "")) and "year" not in names:
+        rows[len(headers)], headers = year, [*headers, "Year"]
+    table = from_rows(rows, headers, options, sheet.place)
+    derived = [name for name in table.frame if _DERIVED.search(plain(table.header(name)))]
+    table.frame = table.frame.drop(columns=derived)
+    table.layout, table.whole_counts = "CDC WONDER", True
+    _settle_population(table, names)
+    _heed(query, table)
+    if any(name.startswith(("mcd ", "multiple cause")) for name in names):
+        table.note("A death counts under each of its causes; do not sum over them.", loud=True)
+    return table
+
+
+def _query(footer: str) -> dict[str, str]:
+    lines = footer.partition("Query Parameters:")[2].partition("---")[0]
+    return dict(re.findall(r"(?m)^([^:\n]+): (.*)$", lines))
+
+
+def _with_plain_cells(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """A total leaves empty what it sums over, and counts below 10 are suppressed."""
+    if "notes" in names:
+        is_total = mapped(rows[names.index("notes")], margin) == TOTAL
+        for column, name in enumerate(names):
+            if name and name not in ("deaths", "population"):
+                rows[column] = rows[column].mask(is_total & (mapped(rows[column]) == ""), TOTAL)
+    counts = names.index("deaths")
+    rows[counts] = rows[counts].mask(mapped(rows[counts]) == "Suppressed", "<10")
+    return rows
+
+
+def _settle_population(table: Table, names: list[str]) -> None:
+    if "population" not in table.frame:
+        return
+    given = set(distinct(table.frame["population"])[1]) != {"Not Applicable"}
+    if not given or any(map(_OF_DEATHS.search, names)):
+        table.frame = table.frame.drop(columns="population")
+        if given:
+            table.note("The population is left out, since it is not split like the deaths.")
+
+
+def _heed(query: dict[str, str], table: Table) -> None:
+    if limits := [f"{key}: {text[:60]}" for key, text in query.items() if not _SETTINGS.match(key)]:
+        table.note(f"The query is limited to {listed(limits)}.")
+    if query.get("Show Suppressed") == "False":
+        table.note("The export would have no row for a count below 10; such a cell is missing.")
+        table.options = table.options.with_defaults(absent="missing")
+    elif query.get("Show Suppressed") == "True":
+        table.absent_is_zero = query.get("Show Zero Values") == "False"
