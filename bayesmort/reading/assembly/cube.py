@@ -10,12 +10,11 @@ from bayesmort.data.periods import Calendar
 from bayesmort.data.resampling import FLOWS
 from bayesmort.data.summing import COUNTS, counts_in
 from bayesmort.errors import DataError, listed, unknown
-from bayesmort.reading.assembly import margins
+from bayesmort.reading.assembly import margins, subtotals
 from bayesmort.reading.assembly.absent_rows import with_absent_rows
 from bayesmort.reading.assembly.age_overlaps import without_overlaps
 from bayesmort.reading.assembly.records import UNDATED_MARK, Records
 from bayesmort.reading.assembly.running_totals import per_period
-from bayesmort.reading.assembly.subtotals import with_total_named, without_subtotals
 from bayesmort.reading.assembly.trimming import HAS_ROW, trimmed
 from bayesmort.reading.files.unpacking import check_cells
 from bayesmort.reading.labels import age_labels, spelling
@@ -113,8 +112,7 @@ def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]])
         data = without_overlaps(data, table.note)
     for dim in strata:
         if dim not in ("age", "sex"):
-            data = with_total_named(data, dim, table.note, selected=dim in selected)
-            data = without_subtotals(data, dim, table.note)
+            data = subtotals.counted_once(data, dim, table.note, selected=dim in selected)
         if dim in whole:
             data = margins.totals_only(data, dim)
     for dim in strata:

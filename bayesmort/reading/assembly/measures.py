@@ -52,7 +52,7 @@ def rename(table: Table, old: str, new: str) -> None:
 
 def _measure(label: str) -> str | None:
     """What a label such as "Number of deaths", "Persons" or "Rate per 1,000" measures."""
-    if margin(label):
+    if margin(label) or words.plain(label) == "average":  # as between "low" and "high"
         return None
     if (role := headers.role(label)) in ("deaths", "population", "cumulative"):
         return role

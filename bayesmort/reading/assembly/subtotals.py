@@ -14,26 +14,37 @@ from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
 _MOST_CELLS = 3000
 
 
-def with_total_named(
+def counted_once(
     data: xr.Dataset, dim: str, note: Callable[..., None], *, selected: bool = False
 ) -> xr.Dataset:
-    """Call the label "total" that is the sum of all others, or the country that holds them."""
+    """Call the label "total" that holds all others, and remove those that hold some."""
     data, whole = _countries_and_parts(data, note, selected) if dim == "region" else (data, None)
-    labels = [str(label) for label in data[dim].values]
-    if TOTAL in labels or len(labels) < 2:
-        return data
-    if whole is None and len(labels) > 2 and counts_in(data):
-        counts = data[counts_in(data)[0]]
-        largest = labels[int(counts.sum(set(counts.dims) - {dim}).values.argmax())]
-        candidate = counts.sel({dim: largest}).values
-        rest = counts.drop_sel({dim: largest}).sum(dim).values
-        telling = candidate >= 10
-        close = abs(candidate - rest)[telling] <= 0.5 + NEGLIGIBLE * candidate[telling]
-        whole = largest if telling.sum() >= 3 and close.mean() >= 0.8 else None
-    if whole is None:
+    whole = whole or _sum_of_the_others(data, dim)
+    parts = _without_subtotals(data.drop_sel({dim: [whole]}) if whole else data, dim, note)
+    if parts.sizes[dim] + bool(whole) < data.sizes[dim]:
+        data = data.sel(
+            {dim: [x for x in data[dim].values if x == whole or x in parts[dim].values]}
+        )
+        whole = whole or _sum_of_the_others(data, dim)
+    if whole is None or TOTAL in data[dim].values:
         return data
     note(f"The {dim} {whole} is taken as the total of the others.")
-    return data.assign_coords({dim: [TOTAL if label == whole else label for label in labels]})
+    return data.assign_coords({dim: [TOTAL if x == whole else str(x) for x in data[dim].values]})
+
+
+def _sum_of_the_others(data: xr.Dataset, dim: str) -> str | None:
+    if TOTAL in data[dim].values or data.sizes[dim] < 3 or not counts_in(data):
+        return None
+    counts = data[counts_in(data)[0]]
+    largest = str(counts[dim].values[counts.sum(set(counts.dims) - {dim}).values.argmax()])
+    candidate = counts.sel({dim: largest}).values
+    telling = candidate >= 10
+    beyond = (candidate - counts.drop_sel({dim: largest}).sum(dim).values)[telling]
+    slack = 0.5 + NEGLIGIBLE * candidate[telling]
+    # A total may hold a few more, such as non-residents: fewer than chance would put between them.
+    few = np.minimum(0.01 * candidate[telling], 0.5 * np.sqrt(candidate[telling]))
+    close = (beyond >= -slack) & (beyond <= np.maximum(slack, few))
+    return largest if telling.sum() >= 3 and close.mean() >= 0.8 else None
 
 
 def _countries_and_parts(
@@ -42,6 +53,8 @@ def _countries_and_parts(
     """The country that holds all other regions. One beside foreign ones stands for its parts."""
     labels = [str(label) for label in data["region"].values if label not in (TOTAL, UNKNOWN)]
     for country, parts in regions.parts_of_countries(labels).items():
+        if regions.is_own_part(country) and _exceed(data, country, parts):
+            continue
         rest = [label for label in labels if label not in (country, *parts)]
         foreign = rest and (any(map(regions.country, rest)) or _exceed(data, country, parts + rest))
         if not foreign and (len(parts) > 1 or not selected):
@@ -64,7 +77,7 @@ def _exceed(data: xr.Dataset, whole: str, parts: list[str]) -> bool:
     return bool(others.sum() > 1.05 * total.sum())
 
 
-def without_subtotals(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
+def _without_subtotals(data: xr.Dataset, dim: str, note: Callable[..., None]) -> xr.Dataset:
     """Remove labels whose counts are, cell for cell, the sum of some smaller ones."""
     if not counts_in(data):
         return data

@@ -90,9 +90,16 @@ def parts_of_countries(labels: list[str]) -> dict[str, list[str]]:
         parts = [x for x in labels if x != label and code in _subdivisions().get(_name(x), ())]
         if code == "DEU":
             parts = [x for x in labels if not x.isdigit() and german_state(x)]
+            if len(parts) + 1 < len(labels):  # among other codes, HE or NI may be anything
+                parts = [part for part in parts if len(part) > 3]
         if not all(map(country, parts)):  # Luxembourg is also a province of Belgium
             found[label] = parts
     return found
+
+
+def is_own_part(label: str) -> bool:
+    """Whether a country has a state of its own name, as Mexico has."""
+    return country(label) in _subdivisions().get(plain(label), ())
 
 
 @cache

@@ -33,8 +33,9 @@ class Header:
 def header(sheet: Sheet, known: int | None) -> Header | None:
     """The block around the first row of periods, ages or sexes; `known` is a row of headers."""
     head = sheet.head
-    searched = head if known is None else head[: known + 5]
-    found = next(((i, left) for i, row in enumerate(searched) if (left := _keys_from(row))), None)
+    begin = next((i for i, row in enumerate(head) if sum(map(bool, row)) > 1), 0)
+    searched = enumerate(head if known is None else head[: known + 5])
+    found = next(((i, left) for i, row in searched if (left := _keys_from(row, i == begin))), None)
     if found is None and known is None:
         found = _under_blank_corner(head)
     if found is None:
@@ -48,7 +49,7 @@ def header(sheet: Sheet, known: int | None) -> Header | None:
     return Header(range(first, last + 1), left)
 
 
-def _keys_from(row: list[str]) -> int:
+def _keys_from(row: list[str], surely_header: bool = False) -> int:
     """The column from which a row is made of keys of one kind, or 0."""
     row = row[:_SAMPLED_COLUMNS]
     keys = [position for position, cell in enumerate(row) if position and cell and kind(cell)]
@@ -62,7 +63,15 @@ def _keys_from(row: list[str]) -> int:
     left = keys[0]
     while left > 1 and margin(row[left - 1]):
         left -= 1
-    return left if len(labels) > 1 or not any(row[:left]) else 0
+    if len(labels) == 1:
+        return 0 if any(row[:left]) else left
+    # A row of data may hold two or three dates, or counts that look like years.
+    return left if surely_header or len(labels) > 3 or _names_columns(row[:left]) else 0
+
+
+def _names_columns(corner: list[str]) -> bool:
+    cells = list(filter(None, corner))
+    return 2 * sum(bool(headers.role(cell)) for cell in cells) >= len(cells)
 
 
 def _under_blank_corner(head: list[list[str]]) -> tuple[int, int] | None:
@@ -73,7 +82,7 @@ def _under_blank_corner(head: list[list[str]]) -> tuple[int, int] | None:
 
 
 def _is_upper_header(row: list[str], left: int) -> bool:
-    return any(row[left:]) and all(not cell or headers.role(cell) for cell in row[:left])
+    return any(row[left:]) and _names_columns(row[:left])
 
 
 def _is_lower_header(row: list[str], left: int) -> bool:
@@ -87,7 +96,12 @@ def is_plain(sheet: Sheet, top: Header) -> bool:
     upper = any(sum(map(bool, sheet.head[row][top.left :])) > 1 for row in top.rows[:-1])
     last = sheet.head[top.rows[-1]]
     below = next((row for row in sheet.head[top.rows.stop :] if any(row)), [])
-    return not upper and bool(_keys_from(last)) and any(last[: top.left]) and any(below[top.left :])
+    return (
+        not upper
+        and bool(_keys_from(last, True))
+        and any(last[: top.left])
+        and any(below[top.left :])
+    )
 
 
 def from_sheet(sheet: Sheet, top: Header, options: Options) -> Table:
@@ -162,12 +176,13 @@ def _levels_beside(stub: np.ndarray, is_caption: np.ndarray, corner: list[str]) 
     return [
         (name, column)
         for (name, column), (_, following) in zip(levels, [*levels[1:], levels[0]], strict=True)
-        if name or column is levels[-1][1] or not _twins(column, following)
+        if name or column is levels[-1][1] or not _is_key_of(column, following)
     ]
 
 
-def _twins(first: np.ndarray, second: np.ndarray) -> bool:
-    return 1 < len(set(first)) == len(set(second)) == len(set(zip(first, second, strict=True)))
+def _is_key_of(keys: np.ndarray, names: np.ndarray) -> bool:
+    paired = len(set(keys)) == len(set(names)) == len(set(zip(keys, names, strict=True)))
+    return paired and common_kind(keys) is None and not any(map(is_number, names))
 
 
 def _with_headers(levels: list[Level]) -> tuple[list[str], list[np.ndarray]]:

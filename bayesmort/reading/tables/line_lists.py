@@ -19,13 +19,14 @@ def is_one(table: Table) -> bool:
         or {VALUES, "cumulative", *VALUE_ROLES} & {*frame}
     ):
         return False
+    keys = [*times, *(role for role in KEY_ROLES if role in frame)]
+    of_death = words.mentions(table.header("date"), "deaths")
     others = [name for name in _others(table) if table.kinds.get(name, "covariate") == "covariate"]
-    if any(is_numeric(frame[name]) for name in others):
+    if numbers := [name for name in others if is_numeric(frame[name])]:
         # Numbers such as a postcode: only dates of death with repeated keys leave no doubt.
-        keys = [*times, *(role for role in KEY_ROLES if role in frame)]
-        keys += [name for name in others if not is_numeric(frame[name])]
-        return words.mentions(table.header("date"), "deaths") and frame.duplicated(keys).any()
-    return bool(frame.duplicated(times).any()) or words.mentions(table.header("date"), "deaths")
+        return of_death and frame.duplicated([*keys, *(set(others) - set(numbers))]).any()
+    of_people = {"age", "sex"} & set(frame) and frame.duplicated(times).any()
+    return bool(of_death or of_people or frame.duplicated(keys).any())
 
 
 def count_rows(table: Table) -> None:

@@ -262,3 +262,17 @@ def test_a_location_in_every_region_is_a_stratum(tmp_path):
     rows = [f"2020,{region},{place},1" for region in "AB" for place in ("home", "road", "ward")]
     data = read_text(tmp_path, " / ".join(["year,region,location,deaths", *rows]))
     assert dict(data.deaths.sizes) == {"time": 1, "region": 2, "location": 3}
+
+
+def test_a_total_with_non_residents_above_a_subtotal():
+    counts = np.random.default_rng(1).poisson(3000, (12, 3))
+    frame = pd.DataFrame(counts, pd.Index(range(2000, 2012), name="year"), list("ABC"))
+    frame = frame.assign(North=frame.A + frame.B, Realm=counts.sum(axis=1) + 30)
+    data = read_quietly(frame.rename_axis(columns="region").stack().rename("deaths"))
+    np.testing.assert_array_equal(data.deaths, counts)
+    assert "360 deaths" in found(data)
+
+
+def test_a_state_may_bear_the_name_of_its_country(tmp_path):
+    text = "year,state,deaths / 2020,México,70 / 2020,Jalisco,50 / 2020,Puebla,40"
+    assert read_text(tmp_path, text).deaths.sum() == 160

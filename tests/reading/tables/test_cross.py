@@ -119,3 +119,16 @@ def test_one_table_in_many_layouts(tmp_path, text):
     data = read_text(tmp_path, text)
     assert periods(data) == ["2019", "2020"]
     assert data.deaths.squeeze().values.tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize("header", ["state,2019,2020", "year,f,m"])
+def test_counts_that_look_like_years_are_no_header(tmp_path, header):
+    first, second = ("A", "B") if header.startswith("state") else (2019, 2020)
+    assert read_text(tmp_path, f"{header} / {first},2010,2011 / {second},1,2").deaths.sum() == 4024
+
+
+def test_named_columns_beside_two_rows_of_time(tmp_path):
+    text = """Sex,Age,Year to date,1,2 / ,,,10/01/2020,17/01/2020
+        Male,0-64,2,1,1 / ,65+,3,1,2 / Female,0-64,7,3,4 / ,65+,11,5,6"""
+    data = read_text(tmp_path, text, dates="end")
+    assert data.deaths.values.tolist() == [[[3, 1], [5, 1]], [[4, 1], [6, 2]]]
