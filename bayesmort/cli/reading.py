@@ -1,7 +1,7 @@
 """The arguments that say which data to read, shared by all commands."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,22 +71,25 @@ def read(arguments: argparse.Namespace, *, need_deaths: bool = True) -> "xr.Data
     """Read what the arguments name."""
     from bayesmort.reading import reader
 
-    select: dict[str, list[str]] = {"region": list(arguments.region)} if arguments.region else {}
-    for key, values in arguments.select:
-        select.setdefault(key, []).extend(value.strip() for value in values.split(","))
-    settled = ("frequency", "redistribute", "decimal", "date_order", "weeks", "dates", "encoding")
     data = reader.read(
         arguments.data,
         population=arguments.population,
         covariates=arguments.covariates,
-        select=select,
-        absent=arguments.absent,
-        columns=dict(arguments.column),
-        **{name: getattr(arguments, name) for name in settled},
+        **options(arguments),
     )
     if need_deaths:
         reader.require_deaths(data)
     return data
+
+
+def options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options of `bm.read` that concern the deaths themselves."""
+    select: dict[str, list[str]] = {"region": list(arguments.region)} if arguments.region else {}
+    for key, values in arguments.select:
+        select.setdefault(key, []).extend(value.strip() for value in values.split(","))
+    settled = ("frequency", "redistribute", "decimal", "date_order", "weeks", "dates", "encoding")
+    given = {name: getattr(arguments, name) for name in settled}
+    return {"select": select, "absent": arguments.absent, "columns": dict(arguments.column), **given}
 
 
 def pair(text: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Matplotlib plots. Each takes `ax` and returns the axes that it drew on."""
 
 from bayesmort.plots.intervals import forest, rate_ratios, state_factors
+from bayesmort.plots.monitoring import excess_curve, monitor, nowcast
 from bayesmort.plots.relations import association, history, temperature_curve
 from bayesmort.plots.series import cumulative_excess, heat_map, observed_expected
 from bayesmort.plots.validation import calibration, specification_curve
@@ -9,9 +10,12 @@ __all__ = [
     "association",
     "calibration",
     "cumulative_excess",
+    "excess_curve",
     "forest",
     "heat_map",
     "history",
+    "monitor",
+    "nowcast",
     "observed_expected",
     "rate_ratios",
     "specification_curve",

@@ -109,6 +109,12 @@ def _bands(
             when = pd.DatetimeIndex([when[0] - half, when[0] + half])
         bands.append(ax.fill_between(when, lower, upper, color=style.BLUE, alpha=alpha, lw=0))
     (line,) = ax.plot(when, np.broadcast_to(point, len(when)), color=style.BLUE, lw=1.5)
+    time_axis(ax, calendar)
+    return [line, *bands]
+
+
+def time_axis(ax: Axes, calendar: Calendar) -> None:
+    """Dates along the bottom, and numbers in full along the side."""
     if calendar.frequency == "year":
         locator: Any = mdates.YearLocator(max(1, len(calendar) // 8))
     else:
@@ -118,4 +124,3 @@ def _bands(
         mdates.ConciseDateFormatter(locator, show_offset=len(set(calendar.years)) == 1)
     )
     style.thousands(ax.yaxis)
-    return [line, *bands]

@@ -31,7 +31,7 @@ def load(source: Source, options: Options) -> Table:
         return _from_dataset(source, options)
     if isinstance(source, pd.DataFrame | pd.Series):
         return _from_frame(pd.DataFrame(source), "the DataFrame", options)
-    return stacked([_from_file(path, options) for path in _paths(source)])
+    return stacked([_from_file(path, options) for path in paths(source)])
 
 
 def _from_dataset(data: xr.Dataset, options: Options) -> Table:
@@ -57,14 +57,15 @@ def _from_dataset(data: xr.Dataset, options: Options) -> Table:
     return table
 
 
-def _paths(source: Any) -> list[Path]:
+def paths(source: Any) -> list[Path]:
+    """The files that a path, a pattern or a list of them names."""
     if not isinstance(source, str | os.PathLike):
         if not isinstance(source, list | tuple) or not source:
             raise DataError(
                 f"Cannot read {type(source).__name__} {source!r:.40}. Give a path, a list of "
                 "paths, a DataFrame or an xarray Dataset."
             )
-        return [path for item in source for path in _paths(item)]
+        return [path for item in source for path in paths(item)]
     if "://" in str(source):
         raise DataError(f"{source} is an address. Download the file first, and give its path.")
     path = Path(source).expanduser()

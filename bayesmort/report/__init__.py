@@ -1,25 +1,18 @@
 """One self-contained HTML page about a fit."""
 
-import base64
-import io
 import os
-from collections.abc import Callable
 from importlib import metadata
-from typing import Any
 
 import pandas as pd
 import xarray as xr
-from jinja2 import Environment, PackageLoader
-from matplotlib.figure import Figure
 
 from bayesmort import __version__, plots
 from bayesmort.core import display
-from bayesmort.core.atomic import atomic
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.fitting.fit import Fit
 from bayesmort.plots import style
-from bayesmort.report import wording
+from bayesmort.report import pages, wording
 from bayesmort.summaries.excess import excess_table
 from bayesmort.summaries.totals import totals
 
@@ -53,14 +46,16 @@ def write_report(
 
     total, calendar = table(None, "total"), Calendar.of(expected)
     figures = [
-        _figure(
+        pages.figure(
             "Observed and expected deaths",
             3.6,
             plots.observed_expected,
             expected,
             interval=interval,
         ),
-        _figure("Cumulative excess", 3.6, plots.cumulative_excess, expected, interval=interval),
+        pages.figure(
+            "Cumulative excess", 3.6, plots.cumulative_excess, expected, interval=interval
+        ),
     ]
     tables = {"By year": wording.compact(table(None, "year"))}
     for dim in panel.strata(expected):
@@ -68,16 +63,19 @@ def write_report(
             rows = table(dim, "total")
             tables[f"By {dim}"] = wording.compact(rows.drop(columns="period"))
             figures.append(
-                _figure(f"Excess by {dim}", style.rows_height(len(rows)), plots.forest, rows)
+                pages.figure(f"Excess by {dim}", style.rows_height(len(rows)), plots.forest, rows)
             )
     if expected.sizes.get("region", 0) > 1 and len(calendar) > 1:
         period = "step" if len(calendar) <= 160 or calendar.per_year <= 12 else "month"
         height = style.rows_height(expected.sizes["region"]) + 0.3
         figures.append(
-            _figure("Excess by region and time", height, plots.heat_map, expected, period=period)
+            pages.figure(
+                "Excess by region and time", height, plots.heat_map, expected, period=period
+            )
         )
-    templates = Environment(loader=PackageLoader(__name__, "."), autoescape=True)
-    page = templates.get_template("page.html").render(
+    pages.write(
+        "page.html",
+        path,
         title=f"Excess deaths, {calendar.span.replace(':', ' to ')}",
         source=fit.data.attrs.get("source", "a table"),
         alerts=wording.alerts(fit),
@@ -101,15 +99,3 @@ def write_report(
             ]
         ),
     )
-    with atomic(path) as draft:
-        draft.write_text(page, encoding="utf-8")
-
-
-def _figure(
-    title: str, height: float, plot: Callable[..., Any], *arguments: Any, **options: Any
-) -> tuple[str, str]:
-    figure = Figure(figsize=(style.WIDTH, height), layout="constrained")
-    plot(*arguments, ax=figure.subplots(), **options)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=170)
-    return title, base64.b64encode(image.getvalue()).decode()

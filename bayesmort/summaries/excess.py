@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesmort.core.intervals import tabulate, with_bounds
 from bayesmort.errors import ConvergenceWarning, warn
-from bayesmort.summaries.totals import totals
+from bayesmort.summaries.completion import completed_totals
 from bayesmort.summaries.windows import Period
 
 
@@ -19,6 +19,7 @@ def excess(
     *,
     cumulative: bool = False,
     interval: float = 0.95,
+    nowcast: xr.Dataset | None = None,
 ) -> pd.DataFrame:
     """Observed minus expected deaths, summed draw by draw.
 
@@ -35,6 +36,9 @@ def excess(
         Sum each period with all before it.
     interval
         The probability inside the equal-tailed intervals.
+    nowcast
+        The result of `nowcast`. Excess is then reckoned from the column `completed`, and its
+        intervals carry the uncertainty of late reports as well.
 
     Returns
     -------
@@ -44,7 +48,7 @@ def excess(
         deaths), each with `_lower` and `_upper`; `prob_excess`; `partial` (the prediction does
         not cover the period exactly) and `missing_cells` (left out of both sides).
     """
-    summed = totals(expected, by, period, cumulative=cumulative)
+    summed = completed_totals(expected, nowcast, by, period, cumulative=cumulative)
     warn_if_unconverged(expected)
     return excess_table(summed, interval)
 
@@ -72,7 +76,11 @@ def excess_table(summed: xr.Dataset, interval: float = 0.95) -> pd.DataFrame:
     """The table of `excess` from the result of `totals`."""
     observed = summed["observed"]
     columns = {"observed": observed}
-    drawn = excess_measures(summed, summed["draws"])
+    final = summed.get("completed", observed)
+    drawn = excess_measures(summed.assign(observed=final), summed["draws"])
+    if "completed" in summed:
+        summed = summed.assign(observed=final.mean("sample"))
+        columns |= with_bounds("completed", summed["observed"], final, interval)
     for name, point in excess_measures(summed, summed["point"]).items():
         columns |= with_bounds(name, point, drawn[name], interval)
     columns["prob_excess"] = (drawn["excess"] > 0).mean("sample").where(observed.notnull())

@@ -1,0 +1,1 @@
+"""Mortality as it happens: late reports, alerts and waves."""

@@ -1,0 +1,112 @@
+"""Period by period: are there more deaths than expected?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.core.intervals import tabulate, with_bounds
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.errors import ModelWarning, listed, warn
+from bayesmort.monitoring.incomplete import looks_incomplete
+from bayesmort.summaries.completion import completed_totals
+from bayesmort.summaries.excess import warn_if_unconverged
+
+WARNING_PROBABILITY, ALARM_Z = 0.975, 4.0
+_POWER = 2 / 3  # makes counts symmetric
+
+
+def monitor(
+    expected: xr.Dataset,
+    nowcast: xr.Dataset | None = None,
+    by: str | Sequence[str] | None = None,
+    *,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Judge each period's deaths against the expected ones, and give it an alert level.
+
+    Parameters
+    ----------
+    expected
+        The result of `Fit.predict`. Its model sets the question: `default` asks whether deaths
+        are above an ordinary year's, and `serfling` whether they are above those of a year
+        without flu or heat, as EuroMOMO does.
+    nowcast
+        The result of `nowcast`, whose counts then replace the prediction's. Without it, last
+        periods that look incomplete are marked, and no shortfall is reported for them.
+    by
+        Strata to keep apart. The others are summed.
+    interval
+        The probability inside the equal-tailed intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `period`, the strata, `time` (the period's first day) and `observed`; `completed`,
+        `expected` and `excess`, each with `_lower` and `_upper`; `z`, the excess in standard
+        deviations; `prob_excess`; `alert`; `incomplete` and `missing_cells`. The alert is
+        "warning" where `prob_excess` is at least 0.975 and "alarm" if `z` is also at least 4.
+        Otherwise it is "none", "incomplete" or "no data".
+    """
+    summed = completed_totals(expected, nowcast, by, "step", quiet=True)
+    warn_if_unconverged(expected)
+    calendar, observed, draws = Calendar.of(expected), summed["observed"], summed["draws"]
+    if expected.attrs.get("model") == "serfling" and observed.size < expected["observed"].size:
+        strata = panel.strata(expected)
+        warn(
+            "serfling takes strata as independent, so their sums raise too many alerts. Fit it to "
+            f"data that are summed over {listed(d for d in strata if d not in observed.dims)}.",
+            ModelWarning,
+        )
+    completed = summed.get("completed", observed.broadcast_like(draws))
+    surplus, best = completed - draws, completed.mean("sample")
+    scaled = completed**_POWER - draws**_POWER
+    spread = scaled.std("sample", skipna=False)
+    z = scaled.mean("sample") / spread.where(spread > 0)
+    chance = (surplus > 0).mean("sample").where(observed.notnull())
+    raised = chance >= WARNING_PROBABILITY
+    incomplete = unfinished(summed, calendar)
+    # A count that is already too high can only get higher.
+    judged = ~incomplete | raised
+    verdicts = {
+        "no data": observed.isnull(),
+        "alarm": raised & ~(z < ALARM_Z),
+        "warning": raised,
+        "incomplete": incomplete,
+    }
+    levels = np.select(
+        [v.transpose(*observed.dims) for v in verdicts.values()], [*verdicts], "none"
+    )
+    findings = with_bounds("excess", best - summed["point"], surplus, interval)
+    findings |= {"z": z, "prob_excess": chance}
+    completions = with_bounds("completed", best, completed, interval)
+    columns = {
+        "observed": observed,
+        **{name: values.where(~incomplete) for name, values in completions.items()},
+        **with_bounds("expected", summed["point"], draws, interval),
+        **{name: values.where(judged) for name, values in findings.items()},
+        "alert": observed.copy(data=levels.astype(object)),
+        "incomplete": incomplete,
+        "missing_cells": summed["missing_cells"],
+    }
+    table = tabulate(columns, summed)
+    starts = dict(zip(calendar.labels, calendar.starts, strict=True))
+    table.insert(observed.ndim, "time", table["period"].map(starts))
+    table.attrs["interval"] = interval
+    return table
+
+
+def unfinished(summed: xr.Dataset, calendar: Calendar) -> xr.DataArray:
+    """Mark, and warn of, last periods that look incomplete and that no nowcast has completed."""
+    if "completed" in summed:
+        return xr.zeros_like(summed["observed"], dtype=bool)
+    marked = looks_incomplete(summed, calendar)
+    if marked.any():
+        labels = marked["period"].values[marked.values.reshape(len(calendar), -1).any(axis=1)]
+        warn(
+            f"Counts look incomplete in {listed(labels)}, so no shortfall is reported there. "
+            "`bm.nowcast` completes them from earlier releases."
+        )
+    return marked

@@ -1,0 +1,241 @@
+"""The model of reporting delay.
+
+The count of period t in release r has the mean exp(level[t] - gap[t, r]). The level is the log of
+the deaths that the period will have in the end, and the gap what is still missing. Both are
+Gaussian processes, first for the sum over strata and then for each stratum's departure from it.
+Counts enter through the normal approximation to a Poisson process, which allows zeros and falls.
+docs/monitoring.md lists the parts of the covariance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.periods import DAYS_PER_YEAR, Calendar
+from bayesmort.errors import DataError, warn
+from bayesmort.monitoring import gaussian
+from bayesmort.monitoring.ladder import RUNGS, Ladder, climb
+
+RELEASES, _PERIODS = 30, 160  # the latest ones, from which the model learns
+_LEAST_PERIODS = 6
+_STRATA_LEARNED = 6
+_SCALE_DRAWS = 6
+# The prior chance that the latest release, or the latest deaths, are far out of the ordinary.
+_UPSET, _UPSET_SIZE = 0.1, 4.0
+
+
+@dataclass
+class _Points:
+    """Pairs of a period and a release. The last ones are the open periods' final counts."""
+
+    period: np.ndarray
+    release: np.ndarray
+    delay: np.ndarray
+    open: np.ndarray
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """The open periods in the latest release, and then in the end."""
+        latest = (self.release == self.release.max()) & np.isin(self.period, self.open)
+        return np.flatnonzero(latest)
+
+
+def still_to_come(
+    counts: np.ndarray,
+    calendar: Calendar,
+    dates: pd.DatetimeIndex,
+    size: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Draws of what will be added to the last periods, as draws × open periods × strata.
+
+    `counts` is periods × releases × strata.
+    """
+    counts, calendar = counts[-_PERIODS:, -RELEASES:], calendar[-_PERIODS:]
+    dates = dates[-RELEASES:]
+    step = float(np.median(calendar.days))
+    step = min(step, max(float(np.median(np.diff(_days(dates)))), step / 4))
+    shares = (np.nansum(counts[:, -1], axis=0) + 0.5) / (np.isfinite(counts[:, -1]).sum(0) + 0.5)
+    shares /= shares.sum()
+    # Strata without a count are taken to have their usual share.
+    present = np.isfinite(counts) @ shares
+    total = np.nansum(counts, axis=2) / np.where(present > 0, present, np.nan)
+    delay = (_days(dates) - _days(calendar.ends)[:, None]) / step
+    ladder, delay = _ladder(total, delay, min(DAYS_PER_YEAR * (1 + (step > 7)) / step, RUNGS[-1]))
+    points = _points(total, delay, ladder)
+    if not len(points.open):
+        return np.zeros((size, 0, len(shares)))
+    parts = _parts(points, ladder, calendar, dates, step)
+
+    days = calendar.days[points.period]
+    usual = np.exp(-ladder.gap(points.delay)) * days
+    usual *= np.nansum(total[:, -1]) / (np.isfinite(total[:, -1]) @ calendar.days) + 1e-9
+    whole = _series(total[:, :, None], 0, points, usual, ladder)
+    draws, mean = _draw(parts, points, [whole], size, rng, _SCALE_DRAWS)[0]
+    logs = (np.log(usual[points.wanted]) + draws)[..., None]
+    if len(shares) > 1:
+        fitted = usual * np.exp(mean)
+        each = [
+            _series(counts, s, points, fitted * share, ladder) for s, share in enumerate(shares)
+        ]
+        apart = np.stack([d for d, _ in _draw(parts, points, each, size, rng, 0)], axis=-1)
+        # What the strata's departures share is already in the uncertainty of the sum.
+        weights = shares * np.exp(apart.mean(axis=0))
+        weights /= weights.sum(axis=-1, keepdims=True)
+        apart -= ((apart - apart.mean(axis=0)) * weights).sum(axis=-1, keepdims=True)
+        logs = logs + np.log(shares) + apart
+    now, final = np.split(np.exp(logs.clip(max=25)), 2, axis=1)
+    # Deaths that are moved or struck out add noise even where the net change is nil.
+    late = delay[points.open, -1]
+    churn = final * (ladder.change(late) - np.abs(ladder.gap(late))).clip(0, 1)[:, None] / 2
+    reported = counts[points.open, -1]
+    added = rng.poisson((final - now).clip(0) + churn) - rng.poisson((now - final).clip(0) + churn)
+    return np.maximum(added, -np.nan_to_num(reported))
+
+
+def _days(dates: pd.DatetimeIndex) -> np.ndarray:
+    return np.asarray((dates - pd.Timestamp(2000, 1, 1)).days, dtype=float)
+
+
+def _ladder(total: np.ndarray, delay: np.ndarray, longest: float) -> tuple[Ladder, np.ndarray]:
+    """The ladder, and the delays counted from the shortest one that has been followed up."""
+    paired = np.isfinite(total[:, :-1] + total[:, 1:])
+    if paired.any(axis=1).sum() < _LEAST_PERIODS or not np.nansum(total[:, :-1]):
+        raise DataError(
+            f"Too few periods can be followed from one release to the next: {_LEAST_PERIODS} with "
+            "deaths are needed. Each release must hold the counts of earlier periods as well."
+        )
+    delay = delay - delay[:, :-1][paired].min()
+    if delay[np.isfinite(total[:, -1]), -1].min() < -0.2:
+        warn(
+            "The latest release follows its last period more closely than any earlier one did, "
+            "so that period may be less complete than the nowcast assumes."
+        )
+    ladder = climb(total, delay, longest)
+    if ladder.delays[-1] >= delay[:, 1:][paired].max() and (
+        ladder.gaps[-2] > 0.005 * (ladder.delays[-1] - ladder.delays[-2])
+    ):
+        warn(
+            "Counts still grow at the longest delay that the releases show, so the completed "
+            "counts are too low. Supply releases that reach further back."
+        )
+    return ladder, delay
+
+
+def _points(total: np.ndarray, delay: np.ndarray, ladder: Ladder) -> _Points:
+    """Every count of the latest release, and of the others one for each rung."""
+    rung = np.searchsorted(ladder.delays, delay + 0.01)
+    kept = np.isfinite(total) & (np.diff(rung, axis=1, prepend=-1) > 0)
+    kept &= delay < ladder.delays[-1] + 1
+    still_open = delay[:, -1] < ladder.delays[-1]
+    kept[:, -1] = np.isfinite(total[:, -1]) | still_open
+    period, release = np.nonzero(kept)
+    open_periods = np.flatnonzero(still_open)
+    return _Points(
+        np.append(period, open_periods),
+        np.append(release, np.full(len(open_periods), release.max())),
+        np.append(delay[kept], np.full(len(open_periods), np.inf)),
+        open_periods,
+    )
+
+
+def _parts(
+    points: _Points, ladder: Ladder, calendar: Calendar, dates: pd.DatetimeIndex, step: float
+) -> dict[str, tuple[float, np.ndarray]]:
+    """The parts of the covariance, each with the prior median of its standard deviation."""
+
+    def apart(values: np.ndarray) -> np.ndarray:
+        return np.abs(values[:, None] - values)
+
+    def smooth(distance: np.ndarray) -> np.ndarray:
+        return (1 + distance) * np.exp(-distance)
+
+    periods, years = apart(points.period), apart(calendar.decimal[points.period])
+    releases = apart(_days(dates)[points.release]) / step
+    delays = apart(np.log(2 + points.delay.clip(0, ladder.delays[-1])))
+    change = ladder.change(points.delay)
+    change = change / np.sqrt(1 + change)
+    wide = np.outer(change, change)
+    flat = np.sqrt(wide * change.max() ** 2)
+    alike, same_release = np.exp(-delays / 2), releases == 0
+    parts = {
+        "level": (0.3, np.ones_like(wide)),
+        "slow course": (0.05, smooth(periods / 12)),
+        "waves": (0.03, smooth(periods / 2.5)),
+        "wander": (0.03, np.exp(-periods / 8)),
+        "period": (0.01, periods == 0),
+        "season": (0.05, np.exp(-2 * np.sin(np.pi * years) ** 2 / 0.5)),
+        "holidays": (0.01, np.exp(-np.abs(years - years.round()) * calendar.per_year / 1.5)),
+        "speed": (0.2, wide * alike),
+        "drift": (0.15, wide * alike * np.exp(-releases / 30)),
+        "backlog": (0.1, wide * alike * np.exp(-releases / 3)),
+        "long backlog": (0.03, flat * alike * np.exp(-releases / 6)),
+        "stall": (0.1, wide * alike * same_release),
+        "late periods": (0.05, wide * alike * np.exp(-periods / 1.5)),
+        "late batches": (0.03, flat * np.exp(-delays) * smooth(periods / 2)),
+        "revisions": (0.02, flat * np.exp(-delays) * (periods == 0)),
+        "count": (0.02, wide * (periods == 0) * same_release),
+    }
+    if len(set(dates.day_of_week)) > 1:
+        weekday = apart(np.asarray(dates.day_of_week)[points.release]) == 0
+        parts["weekday of release"] = (0.1, wide * alike * weekday)
+    if calendar.frequency == "day":
+        parts["weekday of death"] = (0.02, periods % 7 == 0)
+        parts["late weekdays"] = (0.05, wide * alike * (periods % 7 == 0))
+    return parts
+
+
+def _series(
+    counts: np.ndarray, stratum: int, points: _Points, usual: np.ndarray, ladder: Ladder
+) -> gaussian.Series:
+    """Counts as working log ratios to their usual values, as in a Poisson regression."""
+    values = counts[points.period, points.release, stratum]
+    seen = np.isfinite(values) & np.isfinite(points.delay)
+    values, usual, period = values[seen], usual[seen], points.period[seen]
+    near = np.exp(-np.abs(period[:, None] - period) / 2)
+    local = usual * (near @ values + 0.5) / (near @ usual + 0.5)
+    # The logarithm is expanded at a large count itself, and at its neighbours' for a small one.
+    centre = local + (values - local) * local / (local + 20)
+    change = ladder.change(points.delay[seen])
+    # Later counts contain the earlier ones, so they share their Poisson noise.
+    noise = (period[:, None] == period) / np.maximum.outer(local, local)
+    noise += np.diag((0.002 + 0.02 * change.clip(max=1)) / local + 1e-8)
+    return gaussian.Series(np.log(centre / usual) + values / centre - 1, seen, noise)
+
+
+def _draw(
+    parts: dict[str, tuple[float, np.ndarray]],
+    points: _Points,
+    series: list[gaussian.Series],
+    size: int,
+    rng: np.random.Generator,
+    scale_draws: int,
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Learn the parts' sizes from the series together, then predict each of them."""
+    matrices = np.array([matrix for _, matrix in parts.values()], dtype=float)
+    prior = 2 * np.log([sd for sd, _ in parts.values()]) - 2 * (len(series) > 1)
+    # Large strata say most about the sizes, and a few of them are enough.
+    by_size = sorted(series, key=lambda one: np.median(np.diag(one.noise)) if one.seen.any() else 9)
+    learned = by_size[: 2 * _STRATA_LEARNED : 1 + (len(series) >= 2 * _STRATA_LEARNED)]
+    mode, covariance = gaussian.learn(matrices, prior, [s for s in learned if s.seen.any()])
+    shifts = rng.multivariate_normal(0 * mode, covariance, scale_draws // 2)
+    thetas = mode + np.concatenate([shifts, -shifts]) if scale_draws else mode[None]
+    latest = points.release == points.release.max()
+    since = (points.period - points.period.max() + 5).clip(0)
+    weights = dict(zip(parts, np.exp(mode), strict=True))
+    stall = np.outer(latest, latest) * sum(weights[n] * parts[n][1] for n in ("stall", "count"))
+    weekly = weights["waves"] / 6 + weights["wander"] / 4 + weights["period"]
+    surge = weekly * np.minimum.outer(since, since)
+    upsets = [0, _UPSET_SIZE**2 * stall, _UPSET_SIZE**2 * surge]
+    chances = np.array([1 - 2 * _UPSET, _UPSET, _UPSET])
+    results = []
+    for one in series:
+        found = []
+        for theta, rows in zip(thetas, np.array_split(range(size), len(thetas)), strict=True):
+            signal = np.tensordot(np.exp(theta), matrices, 1)
+            signals = [signal + upset for upset in upsets]
+            found.append(gaussian.predict(signals, chances, one, points.wanted, len(rows), rng))
+        draws, means = zip(*found, strict=True)
+        results.append((rng.permutation(np.concatenate(draws)), np.mean(means, axis=0)))
+    return results

@@ -1,0 +1,90 @@
+"""A smoothing spline that may break, so that it follows both slow and sudden change.
+
+The curve f has second differences Df ~ Normal(0, s), and y ~ Normal(f, V) with V diagonal. Then
+Dy ~ Normal(0, M) with the banded M = DVD' + s, which gives the likelihood of s and the posterior
+mean y - VD'M⁻¹Dy. A break frees the two second differences that span it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+_FREE = 1e6  # a variance, against the usual one, that says nothing
+_NOISE_FACTORS = (1.0, 1.5, 2.5, 4.0)
+_MOST_BREAKS = 40
+# The vague prior of a break costs about log(_FREE) in likelihood. Less this, that is its penalty.
+_ALLOWANCE = 4.0
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """`noise` is the variance of each value, and `bend` that of each second difference."""
+
+    noise: np.ndarray
+    bend: np.ndarray
+
+    def factor(self) -> np.ndarray:
+        """The banded Cholesky factor of M."""
+        v, bands = self.noise, np.zeros((3, len(self.bend)))
+        bands[0] = v[:-2] + 4 * v[1:-1] + v[2:] + self.bend
+        bands[1, :-1] = -2 * (v[1:-2] + v[2:-1])
+        bands[2, :-2] = v[2:-2]
+        return linalg.cholesky_banded(bands, lower=True)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Smooth each row."""
+        solved = linalg.cho_solve_banded((self.factor(), True), np.diff(values, 2).T).T
+        return values - self.noise * np.diff(np.pad(solved, [(0, 0), (2, 2)]), 2)
+
+    def likelihood(self, values: np.ndarray) -> float:
+        """The log marginal likelihood."""
+        factor, bends = self.factor(), np.diff(values, 2)
+        fit = bends @ linalg.cho_solve_banded((factor, True), bends)
+        return float(-0.5 * fit - np.log(factor[0]).sum())
+
+    def gains(self, values: np.ndarray) -> np.ndarray:
+        """The chi-square by which freeing second differences i and i + 1 would improve the fit."""
+        factor = self.factor()
+        a = linalg.cho_solve_banded((factor, True), np.diff(values, 2))
+        # The central bands of M⁻¹, by Takahashi's recursion.
+        own, next_ = np.zeros((2, len(a) + 2))
+        for i in reversed(range(len(a))):
+            p, q = factor[1:, i] / factor[0, i] * (i + np.array([1, 2]) < len(a))
+            next_[i] = -p * own[i + 1] - q * next_[i + 1]
+            own[i] = factor[0, i] ** -2 - p * next_[i] + q * (p * next_[i + 1] + q * own[i + 2])
+        u, v, w = own[:-3], own[1:-2], next_[:-3]
+        return (a[:-1] ** 2 * v - 2 * a[:-1] * a[1:] * w + a[1:] ** 2 * u) / (u * v - w**2)
+
+
+def choose(values: np.ndarray, variance: np.ndarray, widest: float) -> Smoother:
+    """The smoothness of greatest likelihood, with breaks added while they are clearly needed.
+
+    `variance` is NaN where there is no value, and `widest` limits the bandwidth, in steps.
+    """
+    usual = float(np.nanmedian(variance))
+    noise = np.nan_to_num(variance, nan=usual * _FREE**0.5)
+    bends = usual / np.geomspace(0.7, max(widest, 1), 16) ** 4
+
+    def best(free: np.ndarray) -> Smoother:
+        options = [
+            Smoother(noise * factor, np.where(free, usual * _FREE, bend * factor))
+            for bend in bends
+            for factor in _NOISE_FACTORS
+        ]
+        return max(options, key=lambda option: option.likelihood(values))
+
+    free = np.zeros(len(values) - 2, bool)
+    chosen = best(free)
+    for _ in range(_MOST_BREAKS if len(free) > 1 else 0):
+        # A jump makes the whole curve look rough, which hides it. So seek it on a stiffer one.
+        stiffer = replace(chosen, bend=np.where(free, chosen.bend, chosen.bend / 30))
+        crowded = np.convolve(free, np.ones(4))[2 : len(free) + 1] > 0
+        place = int(np.argmax(np.where(crowded, 0, stiffer.gains(values))))
+        tried = free.copy()
+        tried[place : place + 2] = True
+        broken = best(tried)
+        if broken.likelihood(values) <= chosen.likelihood(values) - _ALLOWANCE:
+            break
+        free, chosen = tried, broken
+    return chosen

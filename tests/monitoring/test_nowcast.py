@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesmort as bm
+from bayesmort.monitoring.ladder import climb
+from bayesmort.monitoring.releases import read_releases
+
+
+def last_draws(now, periods=1):
+    return now["completed"].values.reshape(-1, *now["reported"].shape)[:, -periods:]
+
+
+@pytest.mark.parametrize("means", [(3000,), (2.0, 40)])
+def test_intervals_hold_the_final_counts(registry, means):
+    covered, errors, ladder = [], [], []
+    for seed in range(10):
+        table, final = registry(seed, means)
+        now = bm.nowcast(table, seed=1, draws=100)
+        draws = last_draws(now, 3).reshape(-1, 3, len(means))
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+        covered.append((lower <= final[-3:]) & (final[-3:] <= upper))
+        errors.append(draws.mean(axis=0) - final[-3:])
+        reported = now["reported"].values[-3:].reshape(3, -1)
+        ladder.append(reported / [[0.85], [0.7], [0.4]] - final[-3:])
+    assert np.mean(covered) > 0.8
+    # About as good as knowing the true shares.
+    assert np.abs(errors).mean() < 1.3 * np.abs(ladder).mean()
+
+
+def test_the_ladder_is_the_classical_ratio_for_regular_releases():
+    delay = np.arange(8.0) - np.arange(-4, 8)[:, None]
+    shares = np.array([0.5, 0.8, 1.0])[delay.clip(0, 2).astype(int)]
+    ladder = climb(np.where(delay >= 0, 1e5 * shares, np.nan), delay, 52)
+    np.testing.assert_allclose(np.exp(-ladder.gaps), [0.5, 0.8, 1], atol=1e-4)
+
+
+def test_only_what_was_known_is_used_and_old_periods_stay(registry):
+    table, final = registry()
+    date = sorted(set(table["as_of"]))[-4]
+    now = bm.nowcast(table, as_of=f"{date:%Y-%m-%d}", seed=1, draws=20)
+    xr.testing.assert_identical(now, bm.nowcast(table[table["as_of"] <= date], seed=1, draws=20))
+    assert now["completed"].dims[:3] == ("chain", "draw", "time")
+    assert (now["completed"].values[:, :, :20].squeeze() == final[:20, 0]).all()
+    with pytest.warns(bm.DataWarning, match="look incomplete"):
+        data = bm.read(now["reported"].rename("deaths"))
+    np.testing.assert_array_equal(data["deaths"], now["reported"])
+
+
+def test_missed_releases_and_a_holiday(registry):
+    table, final = registry()
+    dates = sorted(set(table["as_of"]))
+    table = table[~table["as_of"].isin([dates[5], dates[6], dates[-2]])].copy()
+    latest = table.index[table["as_of"] == dates[-1]]
+    table.loc[latest[-3:], "deaths"] = (table.loc[latest[-3:], "deaths"] * [0.9, 0.8, 0.6]).round()
+    completed = last_draws(bm.nowcast(table, seed=1, draws=100)).mean()
+    assert completed == pytest.approx(final[-1, 0], rel=0.15)  # the chain ladder is 40% short
+
+
+def test_counts_that_fall_are_completed_downward(registry):
+    table, final = registry()
+    age = ((table["as_of"] - table["date"]).dt.days // 7 - 1).clip(upper=2)
+    week = (table["date"] - table["date"].min()).dt.days // 7
+    table["deaths"] = (final[week, 0] * np.array([1.2, 1.05, 1])[age]).round()
+    completed = last_draws(bm.nowcast(table, seed=1, draws=100)).mean()
+    assert completed == pytest.approx(final[-1, 0], rel=0.03)
+
+
+def test_a_slow_region_is_completed_at_its_own_speed(registry):
+    fast, _ = registry(1, shares=(0.9, 0.1))
+    slow, final = registry(2, shares=(0.3, 0.3, 0.2, 0.2))
+    now = bm.nowcast(pd.concat([fast, slow.assign(region="slow")]), seed=1, draws=100)
+    assert last_draws(now.sel(region="slow")).mean() == pytest.approx(final[-1, 0], rel=0.08)
+
+
+def test_a_region_that_the_last_release_lacks_is_named(registry):
+    table, _ = registry(means=(500, 500))
+    table = table[(table["as_of"] < table["as_of"].max()) | (table["region"] == "R0")]
+    with pytest.warns(bm.DataWarning, match="lacks 7 recent counts.*region R1"):
+        now = bm.nowcast(table, seed=1, draws=20)
+    assert now["completed"].sel(region="R1")[:, :, -1].isnull().all()
+
+
+def test_every_form_of_the_same_releases_reads_alike(registry, tmp_path):
+    table, _ = registry(means=(50, 80), releases=5)
+    wanted = read_releases(table)["deaths"]
+    parts = {date: rows.drop(columns="as_of") for date, rows in table.groupby("as_of")}
+    for date, rows in parts.items():
+        rows.to_csv(tmp_path / f"deaths_{date:%Y%m%d}.csv", index=False)
+    german = table.assign(as_of=table["as_of"].dt.strftime("%d.%m.%Y")).iloc[::-1]
+    german.rename(columns={"as_of": "Datenstand"}).to_csv(tmp_path / "a.txt", sep=";", index=False)
+    for source in (parts, tmp_path / "*.csv", tmp_path / "a.txt"):
+        xr.testing.assert_equal(read_releases(source)["deaths"].sortby("region"), wanted)
+    renamed = read_releases(table.rename(columns={"as_of": "seen"}), columns={"seen": "as_of"})
+    xr.testing.assert_equal(renamed["deaths"], wanted)
+
+
+def test_single_deaths_with_a_date_of_registration():
+    rng = np.random.default_rng(0)
+    died = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 210, 9000), "D")
+    deaths = pd.DataFrame({"date": died, "sex": rng.choice(["male", "female"], len(died))})
+    deaths["registered"] = died + pd.to_timedelta(rng.geometric(0.12, len(died)), "D")
+    now = bm.nowcast(deaths, as_of="2024-07-30", seed=1, draws=100)
+    last = deaths[deaths["date"] >= "2024-07-22"]
+    assert now["time"][-1] == np.datetime64("2024-07-22")
+    assert now["reported"][-1].sum() == (last["registered"] <= "2024-07-30").sum()
+    assert last_draws(now).sum(axis=2).mean() == pytest.approx(len(last), rel=0.2)
+    deaths.loc[3, "registered"] = pd.Timestamp("2023-01-01")
+    with pytest.raises(bm.DataError, match=r"row 4.*before the death"):
+        bm.nowcast(deaths)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: t.assign(as_of=t["as_of"] - pd.Timedelta(days=21)), "dated before its period"),
+        (lambda t: pd.concat([t, t.tail(1)]), "twice"),
+        (lambda t: t[t["as_of"] > t["as_of"].max() - pd.Timedelta(days=20)], "Too few releases"),
+        (lambda t: t[t["as_of"] == t["as_of"].max()], "Too few releases"),
+        (lambda t: t.groupby("as_of").tail(1), "Too few"),
+        (lambda t: t.drop(columns="as_of").tail(40), "does not say when"),
+        (lambda t: t.assign(as_of=t["as_of"].astype(str).mask(t.index == 5, "soon")), "not a date"),
+    ],
+)
+def test_faulty_releases_are_refused(registry, spoil, message):
+    with pytest.raises(bm.DataError, match=message):
+        bm.nowcast(spoil(registry()[0]))
