@@ -89,7 +89,12 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
         select.setdefault(key, []).extend(value.strip() for value in values.split(","))
     settled = ("frequency", "redistribute", "decimal", "date_order", "weeks", "dates", "encoding")
     given = {name: getattr(arguments, name) for name in settled}
-    return {"select": select, "absent": arguments.absent, "columns": dict(arguments.column), **given}
+    return {
+        "select": select,
+        "absent": arguments.absent,
+        "columns": dict(arguments.column),
+        **given,
+    }
 
 
 def pair(text: str) -> tuple[str, str]:

@@ -100,7 +100,9 @@ def excess_curve(
     base = np.where(used, point, np.nan)
     raw = final.mean(axis=0) / base - 1
     # Counts above the baseline scatter more than those on it.
-    noise = np.maximum((draws - means).var(axis=0), base) * _local_rise(raw) + final.var(axis=0)
+    noise = np.maximum((draws - means).var(axis=0), base) * _local_rise(raw)
+    # Most of a nowcast's error is shared by neighbouring periods, and cannot be smoothed away.
+    noise[1:] += np.nan_to_num(np.diff(final).var(axis=0)) / 2
     filled = pd.Series(raw).interpolate(limit_direction="both").to_numpy()
     smooth = smoother.choose(filled, noise / base**2, _WIDEST_DAYS / calendar.days.mean())
     # Each draw of the baseline, counting noise included, goes through the same smoother.

@@ -19,6 +19,8 @@ from bayesmort.monitoring.ladder import RUNGS, Ladder, climb
 
 RELEASES, _PERIODS = 30, 160  # the latest ones, from which the model learns
 _LEAST_PERIODS = 6
+# A count this many steps younger than any that was followed up is incomplete to an unknown degree.
+_TOO_EARLY = -0.2
 _STRATA_LEARNED = 6
 _SCALE_DRAWS = 6
 # The prior chance that the latest release, or the latest deaths, are far out of the ordinary.
@@ -90,6 +92,9 @@ def still_to_come(
     late = delay[points.open, -1]
     churn = final * (ladder.change(late) - np.abs(ladder.gap(late))).clip(0, 1)[:, None] / 2
     reported = counts[points.open, -1]
+    unfollowed = late < _TOO_EARLY
+    now[:, unfollowed], churn[:, unfollowed] = np.nan_to_num(reported[unfollowed]), 0
+    final[:, unfollowed] = np.maximum(final, now)[:, unfollowed]
     added = rng.poisson((final - now).clip(0) + churn) - rng.poisson((now - final).clip(0) + churn)
     return np.maximum(added, -np.nan_to_num(reported))
 
@@ -107,10 +112,10 @@ def _ladder(total: np.ndarray, delay: np.ndarray, longest: float) -> tuple[Ladde
             "deaths are needed. Each release must hold the counts of earlier periods as well."
         )
     delay = delay - delay[:, :-1][paired].min()
-    if delay[np.isfinite(total[:, -1]), -1].min() < -0.2:
+    if delay[np.isfinite(total[:, -1]), -1].min() < _TOO_EARLY:
         warn(
             "The latest release follows its last period more closely than any earlier one did, "
-            "so that period may be less complete than the nowcast assumes."
+            "so that period is forecast from the ones before it, with its count as a floor."
         )
     ladder = climb(total, delay, longest)
     if ladder.delays[-1] >= delay[:, 1:][paired].max() and (
@@ -191,7 +196,7 @@ def _series(
 ) -> gaussian.Series:
     """Counts as working log ratios to their usual values, as in a Poisson regression."""
     values = counts[points.period, points.release, stratum]
-    seen = np.isfinite(values) & np.isfinite(points.delay)
+    seen = np.isfinite(values) & np.isfinite(points.delay) & (points.delay >= _TOO_EARLY)
     values, usual, period = values[seen], usual[seen], points.period[seen]
     near = np.exp(-np.abs(period[:, None] - period) / 2)
     local = usual * (near @ values + 0.5) / (near @ usual + 0.5)

@@ -59,6 +59,10 @@ class Bulletin:
                 names = [" ".join(labels) for labels in raised[self.by].to_numpy()]
                 which = f": {listed(names)}" if names else ""
                 said[-1] += f" Alerts in {len(names)} of {len(part)} strata{which}."
+        # The latest period is the least known, so a wave often shows first in those before it.
+        before = total.loc[: row.name].iloc[-_RECENT:-1]
+        if len(earlier := before["period"][before["alert"].isin(_RAISED)]):
+            said.append(f"Just before, deaths were above {ORDINARY}'s in {listed(earlier)}.")
         if len(later := total["period"][total["incomplete"] & (total.index > row.name)]):
             said.append(f"Not judged, because the counts look incomplete: {listed(later)}.")
         return said

@@ -58,6 +58,14 @@ def test_missed_releases_and_a_holiday(registry):
     assert completed == pytest.approx(final[-1, 0], rel=0.15)  # the chain ladder is 40% short
 
 
+def test_a_period_younger_than_any_before_is_forecast(registry):
+    table, final = registry()
+    table = table[(table["as_of"] - table["date"] > "11D") | (table["date"] == table["date"].max())]
+    with pytest.warns(bm.DataWarning, match="forecast from the ones before"):
+        completed = last_draws(bm.nowcast(table, seed=1, draws=100)).mean()
+    assert completed == pytest.approx(final[-1, 0], rel=0.1)
+
+
 def test_counts_that_fall_are_completed_downward(registry):
     table, final = registry()
     age = ((table["as_of"] - table["date"]).dt.days // 7 - 1).clip(upper=2)
