@@ -20,6 +20,8 @@ _SHORTFALL = 0.15
 _DIP = 0.45
 _DEATHS_BREAK = 0.25
 _POPULATION_BREAK = 0.02
+# The median step between z-scores of Poisson counts, given the noise in their reference.
+_POISSON_SCATTER = 1.15
 # The chance that noise alone makes a dip anywhere in a panel.
 _FALSE_ALARMS = 0.005
 
@@ -156,7 +158,7 @@ def _dips(data: xr.Dataset) -> None:
     usual = _usual(counts / calendar.days[:, None], calendar) * calendar.days[:, None]
     # The Poisson deviance as a z-score, in units of the series' own scatter where that is wider.
     z = np.sign(usual - counts) * np.sqrt(2 * abs(kl_div(counts, usual)))
-    scatter = pd.DataFrame(z).diff().abs().median().to_numpy() / 0.95
+    scatter = pd.DataFrame(z).diff().abs().median().to_numpy() / _POISSON_SCATTER
     limit = -ndtri(_FALSE_ALARMS / counts.size) * np.fmax(scatter, 1)
     low = (counts < (1 - _DIP) * usual) & (z > limit)
     low[low[:, 0], 1:] = False

@@ -13,7 +13,7 @@ def kind(label: str) -> str | None:
         return "year" if len(label) == 4 and dates.parse(label) else None
     if spelling.margin(label) or re.fullmatch(r"[\d,]+\.\d+|[\d.]+,\d+", label):
         return None
-    if stamp := dates.parse(label):
+    if stamp := dates.parse(label) or dates.parse(label, order="mdy"):
         return "year" if stamp.unit == "year" else "date"
     if part := dates.part_of_year(label):
         return part[0]

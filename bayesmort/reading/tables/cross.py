@@ -10,7 +10,7 @@ from bayesmort.reading.files.sheets import Sheet
 from bayesmort.reading.labels import headers, words
 from bayesmort.reading.labels.headers import TIME_ROLES
 from bayesmort.reading.labels.kinds import common_kind, kind
-from bayesmort.reading.labels.numbers import is_number
+from bayesmort.reading.labels.numbers import is_number, number
 from bayesmort.reading.labels.spelling import TOTAL, margin
 from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options
@@ -42,10 +42,19 @@ def header(sheet: Sheet, known: int | None) -> Header | None:
         return None
     first, left = found
     last = first
-    while first and sheet.separator != " " and _is_upper_header(head[first - 1], left):
-        first -= 1
-    while last + 1 < len(head) and _is_lower_header(head[last + 1], left):
-        last += 1
+    for row in reversed(range(first if sheet.separator != " " else 0)):
+        if any(head[row]):
+            # Across an empty row, only a named row belongs to the header: others are titles.
+            if not _is_upper_header(head[row], left) or not (
+                row == first - 1 or any(head[row][:left])
+            ):
+                break
+            first = row
+    for row in range(last + 1, len(head)):
+        if any(head[row]):
+            if not _is_lower_header(head[row], left):
+                break
+            last = row
     return Header(range(first, last + 1), left)
 
 
@@ -111,7 +120,7 @@ def from_sheet(sheet: Sheet, top: Header, options: Options) -> Table:
     if not any(has_number):
         raise DataError(f"{sheet.place} has a header but no numbers. Check the export.")
     rows = rows.iloc[: np.flatnonzero(has_number)[-1] + 1]  # what follows are notes
-    positions, above, corner, odd = _levels_above(sheet, top)
+    positions, above, corner, odd = _levels_above(sheet, top, rows)
     stub = np.column_stack([mapped(rows[column]) for column in range(top.left)])
     is_caption = ~np.any([mapped(rows[column]) != "" for column in positions], axis=0)
     if captions.part_blocks(stub, is_caption):
@@ -138,12 +147,15 @@ def from_sheet(sheet: Sheet, top: Header, options: Options) -> Table:
     return table
 
 
-def _levels_above(sheet: Sheet, top: Header) -> tuple[list[int], list[Level], list[str], list[str]]:
+def _levels_above(
+    sheet: Sheet, top: Header, rows: pd.DataFrame
+) -> tuple[list[int], list[Level], list[str], list[str]]:
     """The columns of numbers, their labels, the headers of the other columns, and odd labels."""
     block = np.array([sheet.head[row] for row in top.rows], dtype=object)
     positions = top.left + np.flatnonzero((block[:, top.left :] != "").any(axis=0))
-    corner = [""] * top.left
-    odd: list[str] = []
+    wordy = np.array([_holds_words(rows[column].iloc[:20]) for column in positions], dtype=bool)
+    odd = [last_label(block[:, column]) for column in positions[wordy]]
+    positions, corner = positions[~wordy], [""] * top.left
     levels, usable = [], np.ones(len(positions), dtype=bool)
     for row in block:
         labels = filled_down(row[positions])
@@ -156,6 +168,10 @@ def _levels_above(sheet: Sheet, top: Header) -> tuple[list[int], list[Level], li
             usable &= fits
         levels.append((name, labels))
     return list(positions[usable]), [(name, x[usable]) for name, x in levels], corner, odd
+
+
+def _holds_words(cells: pd.Series) -> bool:
+    return not any(map(is_number, cells)) and not all(number(cell).readings for cell in cells)
 
 
 def _names_level(name: str, role: str | None, labels: np.ndarray) -> bool:

@@ -169,10 +169,11 @@ def _best(rivals: list[Column]) -> Column:
     return max(rivals, key=_merit)
 
 
-def _merit(column: Column) -> tuple[int, bool, bool]:
+def _merit(column: Column) -> tuple[int, bool, bool, bool]:
     labels = distinct(column.cells)[1]
     is_code = re.search(r"(code|id|key|schluessel|ags|3c?|fips)$", plain(column.header))
-    return len(labels), not is_code, not all(map(str.isdecimal, labels))
+    is_end = words.mentions(column.header, "end")
+    return len(labels), not is_code, not all(map(str.isdecimal, labels)), not is_end
 
 
 def _melt(

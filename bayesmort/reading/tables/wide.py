@@ -54,7 +54,7 @@ def _without(measure: re.Pattern[str], name: str) -> str:
 def _period(name: str) -> Keys | None:
     """A period, maybe before or after a sex, an age or what is counted: "Population 2020"."""
     name = re.sub(r"^[XY](?=\d{4})", "", name)  # R puts an X before names that are numbers
-    if dates.parse(name) or dates.parse(name, "week"):
+    if dates.parse(name) or dates.parse(name, "week", "mdy"):
         return {"date": name}
     for form in (r"(?P<date>\d{4}[^ _]*)[ _](?P<rest>.+)", r"(?P<rest>.+)[ _](?P<date>\d{4}\S*)"):
         if (match := re.fullmatch(form, name)) and dates.parse(match["date"]):

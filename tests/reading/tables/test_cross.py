@@ -132,3 +132,13 @@ def test_named_columns_beside_two_rows_of_time(tmp_path):
         Male,0-64,2,1,1 / ,65+,3,1,2 / Female,0-64,7,3,4 / ,65+,11,5,6"""
     data = read_text(tmp_path, text, dates="end")
     assert data.deaths.values.tolist() == [[[3, 1], [5, 1]], [[4, 1], [6, 2]]]
+
+
+def test_gaps_in_the_header_us_dates_and_a_column_of_remarks(tmp_path):
+    text = """Week number,2,3,Remarks / ,,, / Week ended,1/10/2020,1/17/2020,
+        0-64,1,2,checked / 65+,3,4,"""
+    data = read_text(tmp_path, text)
+    assert (periods(data), data.deaths.values.tolist()) == (
+        ["2020-W02", "2020-W03"],
+        [[1, 3], [2, 4]],
+    )

@@ -11,7 +11,7 @@ from bayesmort.reading.labels import dates
 from bayesmort.reading.labels.words import plain
 from bayesmort.reading.options import Options, selection
 from bayesmort.reading.tables.publishers.common import body, find_header, named
-from bayesmort.reading.tables.table import Table, distinct, mapped, melted, rows_below
+from bayesmort.reading.tables.table import VALUES, Table, distinct, mapped, melted, rows_below
 
 _ROLES = {"geo": "region", "time period": "date", "time": "date", "age class": "age"}
 _ROLES |= {"geopolitical entity reporting": "region", "unit of measure": "unit"}
@@ -130,18 +130,14 @@ def _table(frame: pd.DataFrame, title: str, options: Options, layout: str) -> Ta
     elif re.search("pjan|population on", title, re.IGNORECASE):
         holds = "population"
     else:
-        holds = options.expect if annual else "deaths"
+        # A TSV file does not say what it counts; only deaths are published for shorter periods.
+        holds = VALUES if annual and not re.search("demo_[rm]|death", title, re.I) else "deaths"
+        holds = options.expect if annual and options.expect != "deaths" else holds
     table = Table(frame.rename(columns={"value": holds}), options, layout, whole_counts=True)
     if holds in ("value", "excess_percent"):
         table.kinds[holds] = "covariate"
         table.note(f"The values are in the unit {listed(units)} and are not counts of deaths.")
-    elif annual and holds == "deaths" and not re.search("demo_[rm]|death", title, re.IGNORECASE):
-        table.note(
-            "The file does not say what it counts, and is read as deaths. If it is a "
-            'population, give columns={"value": "population"} (--column value=population).'
-        )
-    if holds == "population" and annual:
-        table.counted_on = (1, 1)
+    table.counted_on = (1, 1) if annual else None
     if len(units) == 1:
         del table.frame["unit"]
     elif units and "unit" not in options.select:

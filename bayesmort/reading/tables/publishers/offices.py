@@ -71,7 +71,7 @@ def hmd(book: list[Sheet], options: Options) -> Table | None:
 
 def statistics_canada(book: list[Sheet], options: Options) -> Table | None:
     """A week is dated by its last day, a Saturday, and a year's population is that of 1 July."""
-    if not _STATCAN_TIME & set(map(plain, book[0].head[0])):
+    if all(find_header(book[0], name) is None for name in _STATCAN_TIME):
         return None
     table = layout.from_sheet(book[0], options.with_defaults(dates="end"))
     for name in _STATCAN_SCALE & set(table.frame):
@@ -87,11 +87,11 @@ def cbs(book: list[Sheet], options: Options) -> Table | None:
     """Statistics Netherlands' open data: codes for labels, and numbered headers of values."""
     sheet = book[0]
     top = find_header(sheet, "perioden")
-    if top is None or not any(re.search(r"_\d+$", name) for name in sheet.head[top]):
+    if top is None or not any(re.search(r"[a-z][ _]\d+$", name) for name in sheet.head[top]):
         return None
     rows, names = body(sheet, top).copy(), list(sheet.head[top])
     for column, name in enumerate(names):
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_\d+$", " ", name).strip()  # TotaleBevolking_1
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[ _]\d+$", " ", name).strip()  # TotaleBevolking_1
         if role := headers.role(spaced):
             names[column] = spaced
         if role == "date":
@@ -117,7 +117,7 @@ def statistik_austria(book: list[Sheet], options: Options) -> Table | None:
     rows = body(sheet, top).copy()
     names = [_AUSTRIAN_HEADERS.get(plain(name), name) for name in sheet.head[top]]
     for column in range(len(names)):
-        prefix = str(rows[column].iloc[0]).rpartition("-")[0]
+        prefix = str(rows[column].iloc[len(rows) // 2]).rpartition("-")[0]
         if prefix in _AUSTRIAN_CODES:
             names[column], labels = _AUSTRIAN_CODES[prefix]
             codes = {f"{prefix}-{n}": label for n, label in enumerate(labels, start=1)}
@@ -129,9 +129,10 @@ def statistik_austria(book: list[Sheet], options: Options) -> Table | None:
 
 def ine(book: list[Sheet], options: Options) -> Table | None:
     """Spain's CSV files: values under "Total" with points for thousands, and nested regions."""
-    names = [plain(name) for name in book[0].head[0]]
-    if len(book) > 1 or "total" not in names or not {"periodo", "period", "sexo"} & set(names):
+    tops = [find_header(book[0], "total", name) for name in ("periodo", "period", "sexo")]
+    if len(book) > 1 or (top := next((top for top in tops if top is not None), None)) is None:
         return None
+    names = [plain(name) for name in book[0].head[top]]
     table = layout.from_sheet(book[0], options)
     if plain(table.header(VALUES)) != "total":
         return table
