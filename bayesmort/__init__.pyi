@@ -13,6 +13,7 @@ from .analysis.delay import case_death_delay as case_death_delay
 from .analysis.history import against_history as against_history
 from .analysis.history import window_scores as window_scores
 from .analysis.reported import reported_deaths as reported_deaths
+from .analysis.smoothing import smooth_excess as smooth_excess
 from .baselines.base import Model as Model
 from .baselines.catalogue import model as model
 from .baselines.catalogue import model_names as model_names
@@ -25,6 +26,7 @@ from .errors import ModelError as ModelError
 from .errors import ModelWarning as ModelWarning
 from .errors import StorageError as StorageError
 from .evaluation.backtest import backtest as backtest
+from .evaluation.places import excess_by_place as excess_by_place
 from .evaluation.robustness import leave_one_region_out as leave_one_region_out
 from .evaluation.robustness import placebo as placebo
 from .evaluation.robustness import prior_sensitivity as prior_sensitivity

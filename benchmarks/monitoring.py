@@ -1,7 +1,6 @@
 """Measure nowcasts, alerts and waves, and fill the tables of docs/monitoring.md."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -226,15 +225,7 @@ def beside_rki(data: Path) -> str:
     return pages.markdown(rows)
 
 
-SECTIONS = {f.__name__: f for f in (nowcasts, speed, alerts, known_waves, false_waves, beside_rki)}
-
 if __name__ == "__main__":
-    parser = pages.parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", bm.DataWarning)
-    for section in arguments.only:
-        began = time.perf_counter()
-        content = SECTIONS[section](arguments.data)
-        print(f"{section} ({time.perf_counter() - began:.0f} s)\n{content}\n", flush=True)
-        pages.fill("monitoring.md", {section: content})
+    pages.run(
+        __doc__, "monitoring.md", (nowcasts, speed, alerts, known_waves, false_waves, beside_rki)
+    )

@@ -1,11 +1,15 @@
 """What the commands that write a page have in common."""
 
 import argparse
+import time
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from bayesmort.core.atomic import atomic
+from bayesmort.errors import DataWarning, ModelWarning
 
 DOCS = Path(__file__).parents[1] / "docs"
 MAIN_PANEL = "tidy/germany_states_monthly.csv"
@@ -41,3 +45,18 @@ def fill(page: str, sections: dict[str, str]) -> None:
         text = f"{before}{mark}\n\n{content}\n\n{rest[rest.index('<!-- end -->') :]}"
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def run(description: str | None, page: str, sections: Sequence[Callable[[Path], str]]) -> None:
+    """A command that fills each mark of a page from the function of its name."""
+    named = {section.__name__: section for section in sections}
+    command = parser(description)
+    command.add_argument("--only", nargs="+", choices=named, default=list(named))
+    arguments = command.parse_args()
+    for kind in (DataWarning, ModelWarning):
+        warnings.simplefilter("ignore", kind)
+    for name in arguments.only:
+        began = time.perf_counter()
+        content = named[name](arguments.data)
+        print(f"{name} ({time.perf_counter() - began:.0f} s)\n{content}\n", flush=True)
+        fill(page, {name: content})

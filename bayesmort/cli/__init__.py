@@ -11,7 +11,7 @@ from typing import Any
 from bayesmort import __version__
 from bayesmort.errors import BayesmortError
 
-_COMMANDS = ("demo", "check", "fit", "monitor", "backtest", "sensitivity", "download")
+_COMMANDS = ("demo", "check", "fit", "monitor", "places", "backtest", "sensitivity", "download")
 
 
 def parser() -> argparse.ArgumentParser:

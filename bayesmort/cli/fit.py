@@ -44,6 +44,7 @@ def add(commands: Any) -> None:
         default="year",
         help="step, month, quarter, year (default), pandemic_year, flu_season or total",
     )
+    add("--boundaries", metavar="FILE", help="a GeoJSON file of the regions, for the report's map")
     add("--interval", type=float, default=0.95, metavar="P", help="default: 0.95")
     add("--draws", type=int, metavar="N", help="draws in each of four chains")
     add("--target-accept", type=float, metavar="P", help="raise it toward 1 against divergences")
@@ -69,6 +70,11 @@ def run(arguments: argparse.Namespace) -> None:
     )
     windows(target, arguments.period)
     tails(arguments.interval)
+    if arguments.boundaries:
+        from bayesmort.geography.boundaries import locate, read_boundaries
+
+        panel.check_strata(data, "region")
+        locate(list(data["region"].values), read_boundaries(arguments.boundaries).names)
     out = common.writable(arguments.out)
     fit = model.fit(
         data,
@@ -82,7 +88,9 @@ def run(arguments: argparse.Namespace) -> None:
     expected = fit.predict(target.span, covariates="typical" if arguments.typical else "observed")
     table = excess(expected, by, arguments.period, interval=arguments.interval)
     show(fit, expected, table)
-    write(fit, expected, table, out, shlex.join(["bayesmort", *arguments.argv]))
+    write(
+        fit, expected, table, out, shlex.join(["bayesmort", *arguments.argv]), arguments.boundaries
+    )
 
 
 def show(fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame") -> None:
@@ -107,7 +115,12 @@ def show(fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame") -> None:
 
 
 def write(
-    fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame", out: Path, command: str
+    fit: "Fit",
+    expected: "xr.Dataset",
+    table: "pd.DataFrame",
+    out: Path,
+    command: str,
+    boundaries: str | None = None,
 ) -> None:
     """Write the four result files."""
     from bayesmort.fitting.store import save_prediction
@@ -124,6 +137,11 @@ def write(
         table.assign(**{k: v for k, v in about.items() if k not in table}), out / "excess.csv"
     )
     write_report(
-        fit, expected, out / "report.html", interval=table.attrs["interval"], command=command
+        fit,
+        expected,
+        out / "report.html",
+        interval=table.attrs["interval"],
+        command=command,
+        boundaries=boundaries,
     )
     print(f"\nWrote fit.nc, expected.nc, excess.csv and report.html to {out}")

@@ -1,6 +1,7 @@
 """Matplotlib plots. Each takes `ax` and returns the axes that it drew on."""
 
 from bayesmort.plots.intervals import forest, rate_ratios, state_factors
+from bayesmort.plots.maps import map
 from bayesmort.plots.monitoring import excess_curve, monitor, nowcast
 from bayesmort.plots.relations import association, history, temperature_curve
 from bayesmort.plots.series import cumulative_excess, heat_map, observed_expected
@@ -14,6 +15,7 @@ __all__ = [
     "forest",
     "heat_map",
     "history",
+    "map",
     "monitor",
     "nowcast",
     "observed_expected",

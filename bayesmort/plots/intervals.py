@@ -24,7 +24,8 @@ def forest(
     Parameters
     ----------
     table
-        Its strata become rows. Several models, or else several periods, become colours.
+        Its strata become rows. Several models, or else several periods, become colours. A row
+        that lacks counts says so, and is hollow and last if it lacks over a tenth of them.
     measure
         A column that has `_lower` and `_upper` beside it.
     sort
@@ -38,6 +39,17 @@ def forest(
         )
     if table[measure].isna().all():
         raise DataError(f"The table has no {measure}; rates need a population.")
+    if "rank" in table and "status" in table:  # from `excess_by_place`
+        mark = (" (" + table["status"] + ")").where(table["status"] != "ok", "")
+        mark = mark.mask(table["status"] == "poorly covered", "")
+        mark = mark.mask(table["status"] == "unconverged", " (NOT CONVERGED)")
+        names = table["name"].mask(
+            table.duplicated(["period", "name"], keep=False), table["region"]
+        )
+        table = table.assign(region=names + mark)
+        table = table.drop(
+            columns=["name", "code", "frequency", "train", "predicted", "status", "note"]
+        )
     if "converged" in table:
         table = table.assign(
             model=table["model"].where(
@@ -60,6 +72,12 @@ def forest(
         hue = "period"
     keys = [key for key in keys if key != hue]
     rows = table[keys].astype(str).agg(", ".join, axis=1)
+    covered = table.get("covered", pd.Series(1.0, table.index))
+    share = covered.groupby(rows).transform("mean")
+    rows = rows + share.map(lambda part: f" ({part:.0%} covered)" if 0 < part < 0.995 else "")
+    table = table.assign(
+        poor=covered.between(1e-9, table.attrs.get("least_covered", style.WELL_COVERED), "left")
+    )
     sort = not {"age", "period"} & set(keys) if sort is None else sort
     ax = _intervals(ax, table, measure, rows, None if hue is None else table[hue], 0.0, sort)
     ax.set_xlabel(
@@ -155,12 +173,16 @@ def _intervals(
     sort: bool,
 ) -> Axes:
     means = table[measure].groupby(rows, sort=False).mean()
-    order = means.sort_values(ascending=False).index if sort else means.index
+    poor = table.get("poor", pd.Series(False, table.index))
+    order = means.index
+    if sort:  # a poorly covered row does not compare with the others, and comes after them
+        apart = poor.groupby(rows).all() + 2 * means.isna()
+        order = pd.DataFrame({"a": apart, "b": -means}).sort_values(["a", "b"]).index
     groups = [("", table)] if hue is None else list(table.groupby(hue, sort=False))
     wrapped = any("\n" in style.plain(label) for label in order)
     ax = style.axes(ax, style.rows_height(len(order), max(len(groups), 1 + wrapped)))
     ax.axvline(null, color=style.GREY, lw=0.8, zorder=1)
-    dense = len(order) * len(groups) > 80
+    dense = len(groups) > 2 and len(order) * len(groups) > 80
     handles = []
     for number, (_, group) in enumerate(groups):
         y = order.get_indexer(rows[group.index]) + (number - (len(groups) - 1) / 2) * 0.7 / len(
@@ -176,6 +198,8 @@ def _intervals(
         )
         ax.hlines(y, *bounds, color=colour, lw=0.5 if dense else 1.4, alpha=0.6 if dense else 1)
         handles += ax.plot(group[measure], y, marker, color=colour, ms=1.5 if dense else 4.5)
+        if (hollow := poor[group.index].to_numpy()).any():
+            ax.plot(group[measure][hollow], y[hollow], marker, color=colour, mfc="white", ms=4.5)
     style.label_rows(ax, list(order))
     ax.grid(axis="x", color="#E5E5E5", lw=0.6)
     ax.set_axisbelow(True)

@@ -43,7 +43,7 @@ def observed_expected(
         ax, [seen, *bands], ["Observed", "Expected", "50% interval", f"{interval:.0%} interval"]
     )
     ax.set_ylabel(f"Deaths per {calendar.frequency}")
-    return style.stamp(ax, expected.attrs)
+    return style.stamp(ax, summed.attrs)
 
 
 def cumulative_excess(
@@ -57,7 +57,7 @@ def cumulative_excess(
     ax.axhline(0, color=style.GREY, lw=0.8)
     style.legend(ax, bands, ["Estimate", "50% interval", f"{interval:.0%} interval"])
     ax.set_ylabel("Cumulative excess deaths")
-    return style.stamp(ax, expected.attrs)
+    return style.stamp(ax, summed.attrs)
 
 
 def heat_map(
@@ -95,7 +95,7 @@ def heat_map(
     ax.figure.colorbar(
         image, ax=ax, label=style.MEASURES["p_score"], extend="both", pad=0.02, aspect=30
     )
-    return style.stamp(ax, expected.attrs)
+    return style.stamp(ax, summed.attrs)
 
 
 def _bands(

@@ -1,6 +1,5 @@
 """The look that all plots share."""
 
-import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,7 +20,9 @@ MEASURES = {
     "difference": "Difference in excess deaths",
 }
 WIDTH = 7.0
-_MOST_LABELS = 50
+WELL_COVERED = 0.9
+_MANY_ROWS = 50
+_TALLEST = 300.0  # inches; an image cannot be much taller
 
 
 def axes(ax: Axes | None, height: float = 3.6) -> Axes:
@@ -36,7 +37,8 @@ def axes(ax: Axes | None, height: float = 3.6) -> Axes:
 
 def rows_height(rows: int, lines: int = 1) -> float:
     """A figure height that suits a number of labelled rows."""
-    return min(1.4 + rows * (0.14 + 0.09 * lines), 10.0)
+    roomy = min(1.4 + rows * (0.14 + 0.09 * lines), 10.0)
+    return min(max(roomy, 1.4 + rows * 0.13 * lines), _TALLEST)
 
 
 def plain(text: object, width: int = 30) -> str:
@@ -48,19 +50,15 @@ def plain(text: object, width: int = 30) -> str:
 
 
 def label_rows(ax: Axes, labels: Sequence[object]) -> None:
-    """Name rows from the top down; of very many, every nth and the last."""
-    wrapped = any("\n" in plain(label) for label in labels)
-    every = math.ceil(len(labels) / (_MOST_LABELS * (0.6 if wrapped else 1)))
-    shown = sorted({*range(0, len(labels) - every, every), len(labels) - 1})
-    size = "x-small" if len(shown) > 25 else "small"
-    ax.set_yticks(shown, [plain(labels[row]) for row in shown], fontsize=size)
-    ax.set_ylim(
-        len(labels) - 0.5 + 0.01 * len(labels) * (every > 1),
-        -0.5 - 0.01 * len(labels) * (every > 1),
-    )
-    ax.tick_params(axis="y", length=2 * (every > 1))
-    if every > 1:
-        ax.set_ylabel(f"{len(labels)} rows, one in {every} named")
+    """Name every row from the top down, in type that fits the height of the axes."""
+    texts = [plain(label) for label in labels]
+    lines = 1 + any("\n" in text for text in texts)
+    room = 72 * ax.bbox.height / ax.figure.dpi / (len(texts) * lines)
+    ax.set_yticks(range(len(texts)), texts, fontsize=min(8.3 if len(texts) <= 25 else 7, room))
+    ax.set_ylim(len(texts) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    if len(texts) > _MANY_ROWS:
+        ax.tick_params(axis="x", top=True, labeltop=True)
 
 
 def thousands(axis: Any) -> None:
@@ -88,7 +86,9 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], columns: 
 
 
 def stamp(ax: Axes, attrs: Mapping[Any, Any]) -> Axes:
-    """Mark simulated data, unconverged fits and approximate draws on the plot itself."""
+    """Mark simulated data, unconverged fits, approximate draws and uneven ends on the plot."""
+    if "uneven" in attrs:
+        ax.set_xlabel(f"{ax.get_xlabel()}\n{attrs['uneven']}".strip(), fontsize="small")
     marks = [
         text
         for text, applies in (

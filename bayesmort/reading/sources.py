@@ -25,6 +25,8 @@ Source: TypeAlias = Location | Sequence[Location] | pd.DataFrame | xr.Dataset | 
 
 def load(source: Source, options: Options) -> Table:
     """Open a source and recognise its format."""
+    if isinstance(source, Table):
+        return source
     if isinstance(source, xr.DataArray):
         source = source.to_dataset(name=source.name or options.expect).assign_attrs(source.attrs)
     if isinstance(source, xr.Dataset):

@@ -2,19 +2,24 @@
 
 import os
 from importlib import metadata
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from bayesmort import __version__, plots
+from bayesmort.analysis.smoothing import smooth_excess
 from bayesmort.core import display
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.fitting.fit import Fit
+from bayesmort.geography.boundaries import read_boundaries
 from bayesmort.plots import style
 from bayesmort.report import pages, wording
 from bayesmort.summaries.excess import excess_table
 from bayesmort.summaries.totals import totals
+
+_MANY_REGIONS = 30
 
 
 def write_report(
@@ -24,6 +29,7 @@ def write_report(
     *,
     interval: float = 0.95,
     command: str | None = None,
+    boundaries: Any = None,
 ) -> None:
     """Write the estimate, plots, tables, findings, diagnostics and assumptions to one HTML file.
 
@@ -39,6 +45,8 @@ def write_report(
         The probability inside the equal-tailed intervals.
     command
         The command line that made the result, to show in place of Python code.
+    boundaries
+        A GeoJSON file of the regions, to show them on a map.
     """
 
     def table(by: str | None, period: str) -> pd.DataFrame:
@@ -57,6 +65,12 @@ def write_report(
             "Cumulative excess", 3.6, plots.cumulative_excess, expected, interval=interval
         ),
     ]
+    if boundaries is not None:
+        areas, rows = read_boundaries(boundaries), table("region", "total")
+        figures.append(pages.figure("Map of excess", 7, plots.map, rows, areas))
+        if rows["observed"].count() >= _MANY_REGIONS:
+            smooth = smooth_excess(expected, areas, interval=interval)
+            figures.append(pages.figure("Map of smoothed excess", 7, plots.map, smooth, areas))
     tables = {"By year": wording.compact(table(None, "year"))}
     for dim in panel.strata(expected):
         if expected.sizes[dim] > 1:

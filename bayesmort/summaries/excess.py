@@ -46,7 +46,8 @@ def excess(
         `period`, the strata and `observed`; then `expected`, `excess`, `p_score` (percent of
         expected), `per_100k` (of the period's mean population) and `share` (percent of all
         deaths), each with `_lower` and `_upper`; `prob_excess`; `partial` (the prediction does
-        not cover the period exactly) and `missing_cells` (left out of both sides).
+        not cover the period exactly); `missing_cells` (left out of both sides); and `covered`,
+        the share of cells that have a count.
     """
     summed = completed_totals(expected, nowcast, by, period, cumulative=cumulative)
     warn_if_unconverged(expected)
@@ -85,6 +86,7 @@ def excess_table(summed: xr.Dataset, interval: float = 0.95) -> pd.DataFrame:
         columns |= with_bounds(name, point, drawn[name], interval)
     columns["prob_excess"] = (drawn["excess"] > 0).mean("sample").where(observed.notnull())
     columns |= {name: summed[name] for name in ("partial", "missing_cells")}
+    columns["covered"] = 1 - summed["missing_cells"] / summed["cells"]
     table = tabulate(columns, summed)
     table.attrs["interval"] = interval
     return table

@@ -50,7 +50,7 @@ def totals(
         `draws` over `sample`, `period` and the strata in `by`. Over `period` and the strata:
         `observed`; `point` (a classical model's exact estimate, else the mean of the draws);
         `population` (mean over the period); `person_years` of the counted cells;
-        `missing_cells`; and `partial`. A total with no counted cell is NaN.
+        `missing_cells` of all `cells`; and `partial`. A total with no counted cell is NaN.
     """
     check_prediction(expected)
     by = panel.check_strata(expected, by)
@@ -101,11 +101,27 @@ def totals(
             "population": (out, population),
             "person_years": (out, person_years),
             "missing_cells": (out, missing),
+            "cells": (out, adder.sum(axis=1).reshape(shape)),
             "partial": ("period", partial),
         },
         coords={"period": chosen.labels, **{dim: expected[dim].values for dim in by}},
-        attrs=expected.attrs,
+        attrs=expected.attrs | _uneven_ends(expected, by),
     )
+
+
+def _uneven_ends(expected: xr.Dataset, by: list[str]) -> dict[str, str]:
+    """An attribute for plots to show, if regions are summed whose counts end at different times."""
+    if "region" in by or "region" not in expected.dims:
+        return {}
+    counted = expected["observed"].notnull().transpose("time", "region", ...).values
+    counted = counted.reshape(*counted.shape[:2], -1).any(axis=2)
+    ends = np.where(counted, np.arange(len(counted))[:, None], -1).max(axis=0)
+    if ends.min() == ends.max():
+        return {}
+    return {
+        "uneven": f"The regions' counts end at different times: only {(ends == ends.max()).sum()} "
+        f"of {len(ends)} reach {Calendar.of(expected).labels[ends.max()]}."
+    }
 
 
 def _strata_adder(expected: xr.Dataset, by: list[str]) -> sparse.csr_array:

@@ -6,6 +6,7 @@ from bayesmort.terms.drift import Drift
 from bayesmort.terms.groups import Contrasts, Group, Intercept
 from bayesmort.terms.priors import Gamma, HalfNormal, LogitNormal, LogNormal, Normal
 from bayesmort.terms.shocks import Shock
+from bayesmort.terms.spatial import Spatial
 from bayesmort.terms.time import Harmonics, Trend, Weekday
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "LogitNormal",
     "Normal",
     "Shock",
+    "Spatial",
     "Temperature",
     "Term",
     "Trend",

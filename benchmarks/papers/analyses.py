@@ -26,6 +26,7 @@ def figures(shared: Path) -> list[Figure]:
         *_delay(rki),
         *_crude_rate(shared),
         *_vaccination(rki),
+        *_stillbirths(shared),
         *_reported_by_year(rki),
         *_reported_by_state(rki),
     ]
@@ -168,6 +169,46 @@ def _vaccination(rki: Path) -> list[Figure]:
         why = f"Not in the paper. 95% interval {row.r_lower:.2f} to {row.r_upper:.2f}."
         found.append(figure(STATES, f"The rise {rise}, {check}: r", math.nan, row.r, why=why))
     return found
+
+
+def _stillbirths(shared: Path) -> list[Figure]:
+    births = pd.read_csv(shared / "tidy" / "germany_states_stillbirths.csv")
+    births["rate"] = 1000 * births["stillbirths"] / (births["stillbirths"] + births["live_births"])
+    rates = births.pivot(index="state", columns="year", values="rate").rename(columns=str)
+    rates = rates.rename_axis(index="region", columns=None)[["2020", "2021", "2022"]]
+    doses = bm.read(shared / "rki" / "2023-04-01_Deutschland_Impfquoten_COVID-19.csv")
+    doses = doses["vaccinated_full_18to59"].squeeze(drop=True).to_series().to_frame("doses")
+    rises = [("2020", "2021"), ("2020", "2022")]
+    result = bm.associate(rates, doses, change=rises, exclude="Bremen")
+    printed = {
+        "2020": -0.66,
+        "2021": -0.29,
+        "2022": 0.33,
+        "2020 to 2021": 0.37,
+        "2020 to 2022": 0.72,
+    }
+    why = (
+        "Without Bremen, as in the paper. Our vaccination rates, of ages 18 to 59, are those of "
+        "March 2023; the paper's are of the end of the year."
+    )
+    found = [
+        figure(
+            STATES,
+            f"r of second doses with {'the rise in ' * (' to ' in name)}stillbirths, {name}",
+            r,
+            result.matrix.loc[name, "doses"],
+            0.05,
+            why,
+        )
+        for name, r in printed.items()
+    ]
+    for row in result.checks.itertuples():
+        why = f"Not in the paper. 95% interval {row.r_lower:.2f} to {row.r_upper:.2f}."
+        quantity = f"The rise in stillbirths {row.outcome}, {row.check}: r"
+        found.append(figure(STATES, quantity, math.nan, row.r, why=why))
+    everyone = bm.associate(rates, doses, change=rises).matrix.loc["2020 to 2022", "doses"]
+    quantity = "The rise in stillbirths 2020 to 2022, with Bremen: r"
+    return [*found, figure(STATES, quantity, math.nan, everyone)]
 
 
 def _as_prediction(totals: pd.DataFrame, spans: dict[str, pd.DatetimeIndex]) -> xr.Dataset:

@@ -49,7 +49,17 @@ def test_every_plot_takes_ax_and_labels_simulated_data(simulated, quick_fit, qui
     quiet = {"workers": 1, "progress": False}
     regions = bm.simulate("2005:2021", "year", regions=6, age_bands=1, sexes=False)
     trend = bm.model("linear-trend").fit(regions, "2015:2019").predict("2020:2021")
+    releases = {
+        f"2022-0{n}-01": simulated.isel(time=slice(-20, -5 + n), region=[0]) for n in range(1, 5)
+    }
+    outline = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [0, 1]]]}
+    areas = {"features": [{"id": simulated["region"].values[0], "geometry": outline}]}
+    more = {"map": [areas]}
     results = {
+        "nowcast": bm.nowcast(releases, draws=5),
+        "monitor": bm.monitor(quick_prediction, by="region"),
+        "excess_curve": bm.excess_curve(quick_prediction),
+        "map": bm.excess(quick_prediction, "region")[:1],
         "observed_expected": quick_prediction,
         "cumulative_excess": quick_prediction,
         "heat_map": quick_prediction,
@@ -69,7 +79,7 @@ def test_every_plot_takes_ax_and_labels_simulated_data(simulated, quick_fit, qui
     assert set(results) == set(bm.plots.__all__)
     for name, result in results.items():
         ax = plt.subplots()[1]
-        assert getattr(bm.plots, name)(result, ax=ax) is ax
+        assert getattr(bm.plots, name)(result, *more.get(name, []), ax=ax) is ax
         assert any("SIMULATED DATA" in text for text in texts(ax)), name
 
 

@@ -19,12 +19,15 @@ _STATE_OF = {
 _OTHER_COUNTRY_NAMES = {
     "AUS": ["AUS2"],
     "BIH": ["Bosnia"],
+    "BRN": ["Brunei"],
+    "CPV": ["Cape Verde"],
     "CZE": ["Czech Republic"],
     "DEU": ["DEUTNP", "DE_TOT", "Deutschland"],
     "FRA": ["FRATNP"],
-    "GBR": ["UK"],
+    "GBR": ["UK", "Britain"],
     "GRC": ["EL"],
     "NZL": ["NZL_NP"],
+    "PSE": ["Palestine"],
     "RUS": ["Russia"],
     "TUR": ["Turkey"],
     "XKX": ["XK", "XKX", "Kosovo"],
@@ -46,6 +49,14 @@ def _country_codes() -> dict[str, str]:
 def country(label: str) -> str | None:
     """The three-letter code of the country that a name or code stands for."""
     return _country_codes().get(plain(label))
+
+
+def country_name(label: str) -> str:
+    """The name of the country that a code stands for; any other label stays as it is."""
+    if not label.isupper() or not (code := country(label)):
+        return label
+    entry = dict(pycountry.countries.get(alpha_3=code) or {"name": _OTHER_COUNTRY_NAMES[code][-1]})
+    return str(entry.get("common_name", entry["name"]))
 
 
 def german_state(label: str) -> str | None:

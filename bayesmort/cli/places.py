@@ -1,0 +1,88 @@
+"""`bayesmort places`: excess in many countries or regions, each fitted on its own."""
+
+import argparse
+from typing import Any
+
+from bayesmort.cli import common, reading
+
+
+def add(commands: Any) -> None:
+    """Register the command."""
+    parser = common.command(commands, "places", "fit each country or region, and rank them", run)
+    add = parser.add_argument
+    add("--train", required=True, metavar="A:B", help="the normal years, such as 2015:2019")
+    add("--predict", required=True, metavar="C:D", help="the range to judge, such as 2020:2024")
+    add(
+        "--period",
+        default="total",
+        help="rank within each year, pandemic_year, ... (default: total)",
+    )
+    add(
+        "--least-covered",
+        type=float,
+        default=0.9,
+        metavar="SHARE",
+        help="rank places with counts for this share of the period (default: 0.9)",
+    )
+    add("--boundaries", metavar="FILE", help="a GeoJSON file, to draw map.png")
+    common.add_model_arguments(parser, "laplace in place of nuts")
+    common.add_running_arguments(parser)
+    reading.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Print the ranking, and write it with its plots."""
+    from functools import partial
+
+    import bayesmort as bm
+    from bayesmort.geography.boundaries import read_boundaries
+
+    if arguments.boundaries and (arguments.period != "total" or not arguments.out):
+        raise bm.DataError("--boundaries needs --out, and the one period `total`.")
+    areas = arguments.boundaries and read_boundaries(arguments.boundaries)
+    running = common.running(arguments)
+    beside = {"population": arguments.population, "covariates": arguments.covariates}
+    table = bm.excess_by_place(
+        arguments.data,
+        arguments.train,
+        arguments.predict,
+        common.model(arguments),
+        typical=arguments.typical,
+        period=arguments.period,
+        least_covered=arguments.least_covered,
+        **running | beside | reading.options(arguments),
+    )
+    _show(table)
+    if arguments.out:
+        about = {
+            key: table.attrs[key] for key in ("model", "method", "simulated") if key in table.attrs
+        }
+        common.write_csv(table.assign(**about), arguments.out / "places.csv")
+        common.write_plot(bm.plots.forest, table, arguments.out / "ranking.png")
+        if areas:
+            common.write_plot(
+                partial(bm.plots.map, boundaries=areas), table, arguments.out / "map.png"
+            )
+        print(f"\nWrote places.csv, ranking.png{', map.png' if areas else ''} to {arguments.out}")
+
+
+def _show(table: Any) -> None:
+    from bayesmort.core import display
+
+    def bounded(name: str, digits: int) -> list[str]:
+        pattern = "{0:z,.{3}f} ({1:z,.{3}f} to {2:z,.{3}f})"
+        rows = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+        return [pattern.format(*row, digits) if row[0] == row[0] else "" for row in rows]
+
+    shown = table[["period", "name", "code"]].assign(
+        rank=bounded("rank", 0),
+        excess=bounded("excess", 0),
+        percent=bounded("p_score", 1),
+        covered=table["covered"].map("{:.0%}".format, "ignore").fillna(""),
+        status=table["status"],
+    )
+    simulated = " in SIMULATED data" if "simulated" in table.attrs else ""
+    print(display.as_text(f"Excess deaths by place{simulated}, with 95% intervals", [], shown))
+    lost = table[table["status"].isin(["failed", "too short", "unconverged"])]
+    for row in lost.drop_duplicates("region").itertuples():
+        print(f"{row.name} ({row.status}): {row.note}")

@@ -1,0 +1,200 @@
+"""Excess in many places, each fitted on its own calendar and range, in one ranked table."""
+
+import os
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.stats import rankdata
+
+from bayesmort.baselines import catalogue
+from bayesmort.baselines.base import Model
+from bayesmort.core.intervals import tails
+from bayesmort.data import panel
+from bayesmort.data.periods import DAYS_PER_YEAR, Calendar, step
+from bayesmort.data.ranges import Range, parse_range
+from bayesmort.errors import DataError, listed, warn
+from bayesmort.evaluation.backtest import quick_method
+from bayesmort.evaluation.runner import Runner, Task
+from bayesmort.reading.labels import regions
+from bayesmort.reading.places import read_places
+from bayesmort.summaries.excess import excess_measures, excess_table
+from bayesmort.summaries.totals import totals
+from bayesmort.summaries.windows import Period
+
+_LEAST_YEARS = 2
+_RANKS = ["rank", "rank_lower", "rank_upper"]
+
+
+def excess_by_place(
+    source: Any,
+    train: Range,
+    predict: Range,
+    model: Model | str = "default",
+    *,
+    period: Period = "total",
+    least_covered: float = 0.9,
+    interval: float = 0.95,
+    method: str | None = None,
+    typical: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Fit each country or region on its own, and rank them by their excess in percent.
+
+    Parameters
+    ----------
+    source
+        Anything that `read` takes, with a column of regions, or a dict of sources by place.
+        Places may differ in their frequency, their strata and their first and last period.
+    train, predict
+        The ranges. Each place uses as much of them as it has, and needs two years of training.
+    model
+        Any model, or its name.
+    period, interval
+        As in `excess`. Places are ranked in each period.
+    least_covered
+        A place is ranked only if it has counts for this share of the period.
+    typical
+        Predict with the season's typical covariates, not the observed ones.
+    method, seed, workers, client, store, progress
+        As in `backtest`. The default method is "laplace" in place of NUTS.
+    **reading
+        Options of `read`, such as `population`, `covariates` or `select`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `period` and `region`: a country's `name` and ISO `code`; the columns of `excess`
+        for the part of the period that is `covered`; `rank` (1 is the highest `p_score`) with
+        `_lower` and `_upper`; the place's `frequency`, `train` and `predicted` ranges; `status`
+        ("ok", "poorly covered", "too short", "unconverged" or "failed"); and a `note` with the
+        reason or any warnings.
+    """
+    model = catalogue.model(model)
+    method = method or quick_method(model)
+    # Mistakes that concern all places should show before any work starts.
+    model.replace(method=method), tails(interval), parse_range(train), parse_range(predict)
+    if not 0 <= least_covered <= 1:
+        raise DataError(f"`least_covered` is a share from 0 to 1, not {least_covered!r}.")
+    places = read_places(source, **reading)
+    about: dict[str, dict[str, str]] = {}
+    tasks = []
+    for place, (data, said) in places.items():
+        about[place] = {"status": "failed", "note": " ".join(said)}
+        if data is None:
+            continue
+        try:
+            ranges = _ranges(data, train, predict)
+        except DataError as error:
+            about[place] = {"status": "too short", "note": str(error)}
+            continue
+        about[place] |= {"frequency": data.attrs["frequency"], **ranges}
+        own_seed = int(
+            np.random.SeedSequence([seed, zlib.crc32(place.encode())]).generate_state(1)[0]
+        )
+        shared = {"model": model, "method": method, "typical": typical, "period": period}
+        own = {"data": data, "asked": predict, "seed": own_seed, **ranges}
+        tasks.append(Task(place, _sums, shared | own))
+    if not tasks:
+        reasons = (f"{place}: {each['note']}" for place, each in about.items())
+        raise DataError(f"No place can be fitted. {next(reasons, 'The source names none.')}")
+    tables, draws = [], []
+    for outcome in Runner(workers, client, store, progress).run(tasks):
+        note = f"{about[outcome.label]['note']} {outcome.message}".strip()
+        about[outcome.label] |= {"status": outcome.status, "note": note}
+        if (summed := outcome.result) is not None:
+            tables.append(excess_table(summed, interval).assign(region=outcome.label))
+            draws.append(
+                excess_measures(summed, summed["draws"])["p_score"].transpose("period", ...)
+            )
+    table = _joined(pd.concat(tables, ignore_index=True), about, least_covered)
+    table = _ranked(table, np.concatenate(draws), interval)
+    if len(left := table["region"][table["status"] != "ok"].unique()):
+        warn(f"Not ranked (see `status` and `note`): {listed(left)}.")
+    kept = ("model", "method", "approximate", "covariates", "simulated")
+    table.attrs = {
+        key: value for each in tables for key, value in each.attrs.items() if key in kept
+    }
+    table.attrs |= {"interval": interval, "least_covered": least_covered}
+    return table
+
+
+def _ranges(data: xr.Dataset, train: Range, predict: Range) -> dict[str, str]:
+    """The parts of the two ranges that a place has."""
+    calendar = Calendar.of(data)
+    past, future = (
+        parse_range(r, calendar.first_weekday).holds(calendar) for r in (train, predict)
+    )
+    counted = np.isfinite(panel.cells(data, "deaths")).any(axis=1)
+    years = calendar.days[past & counted].sum() / DAYS_PER_YEAR
+    if years < _LEAST_YEARS - 0.05:
+        raise DataError(
+            f"The data cover {calendar.span}, with {years:.1f} years of training where "
+            f"{_LEAST_YEARS} are needed."
+        )
+    if not (future & counted).any():
+        raise DataError(f"The data cover {calendar.span}, with no count in the predicted range.")
+    return {"train": calendar[past].span, "predicted": calendar[future].span}
+
+
+def _sums(
+    data: xr.Dataset,
+    model: Model,
+    method: str,
+    typical: bool,
+    train: str,
+    predicted: str,
+    asked: Range,
+    period: Period,
+    seed: int,
+) -> xr.Dataset:
+    """One place's totals over the range that was asked for, in which absent periods are missing."""
+    fit = model.fit(data, train, method=method, seed=seed, progress=False)
+    expected = fit.predict(predicted, covariates="typical" if typical else "observed")
+    calendar = Calendar.of(expected)
+    span = parse_range(asked, calendar.first_weekday)
+    first = calendar.starts[0]
+    while first > span.start:
+        first -= step(calendar.frequency)
+    whole = Calendar.spanning(first, span.end, calendar.frequency)
+    padded = expected.reindex(time=whole[span.holds(whole)].starts)
+    if "population" in padded:  # absent periods must not dilute the mean population
+        padded["population"] = expected["population"].reindex(time=padded["time"], method="nearest")
+    return totals(padded, None, period, quiet=True)
+
+
+def _joined(
+    sums: pd.DataFrame, about: dict[str, dict[str, str]], least_covered: float
+) -> pd.DataFrame:
+    """One row for every period and place; `drawn` is its position among the draws."""
+    places = pd.DataFrame.from_dict(about, orient="index").rename_axis("region").reset_index()
+    labels = list(places["region"])
+    countries = regions.are_countries(labels) or len(labels) == 1
+    codes = [regions.country(label) if countries else None for label in labels]
+    places.insert(1, "code", [code or "" for code in codes])
+    names = [regions.country_name(label) if countries else label for label in labels]
+    places.insert(1, "name", names)
+    table = pd.DataFrame({"period": sums["period"].unique()}).merge(places, how="cross")
+    table = table.merge(sums.rename_axis("drawn").reset_index(), "left", ["period", "region"])
+    poor = ~(table["covered"] >= least_covered) | table["p_score"].isna()
+    table.loc[poor & (table["status"] == "ok"), "status"] = "poorly covered"
+    return table.reindex(columns=[*table.columns, *_RANKS])
+
+
+def _ranked(table: pd.DataFrame, draws: np.ndarray, interval: float) -> pd.DataFrame:
+    """Rank the estimates, and each draw for the bounds. Separate fits are independent."""
+    for _, rows in table[table["status"] == "ok"].groupby("period"):
+        ranks = rankdata(-draws[rows["drawn"].astype(int)], "min", axis=0)
+        bounds = np.quantile(ranks, tails(interval), axis=1, method="nearest")
+        table.loc[rows.index, _RANKS] = np.c_[rankdata(-rows["p_score"], "min"), bounds.T]
+    table = table.assign(drawn=pd.factorize(table["period"])[0])
+    table = table.sort_values(["drawn", "rank", "name"], ignore_index=True).drop(columns="drawn")
+    last = ["frequency", "train", "predicted", "status", "note"]
+    return table[[*table.columns.drop(last), *last]]

@@ -1,0 +1,1 @@
+"""Where regions lie: their boundaries and their neighbours."""

@@ -1,0 +1,113 @@
+"""Which areas border on which, and the spatial covariance that follows from it."""
+
+import csv
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from bayesmort.errors import DataError, listed, warn
+from bayesmort.geography.boundaries import Boundaries, locate, read_boundaries
+
+# Outlines touch if they come within about this share of a typical area's width.
+_TOUCHING = 0.005
+_MOST_POINTS = 2e6
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Each area's codes and names, and the pairs of positions that are neighbours."""
+
+    names: tuple[tuple[str, ...], ...]
+    pairs: tuple[tuple[int, ...], ...]
+
+    def __repr__(self) -> str:
+        return f"{len(self.names)} areas with {len(self.pairs)} borders"
+
+    def among(self, labels: Sequence[str]) -> "Graph":
+        """The graph of the data's regions, in their order. One that is not found is an island."""
+        places = locate(labels, self.names)
+        if lost := [label for label, place in zip(labels, places, strict=True) if place < 0]:
+            warn(
+                f"{len(lost)} of {len(labels)} regions match no single area, and are taken to have "
+                f"no neighbours: {listed(lost, 20)}."
+            )
+        row = {int(place): number for number, place in enumerate(places)}
+        pairs = tuple((row[a], row[b]) for a, b in self.pairs if a in row and b in row)
+        return Graph(tuple((str(label),) for label in labels), pairs)
+
+    def covariance(self, power: float = 1.0) -> np.ndarray:
+        """The covariance of the scaled intrinsic autoregression, or a power of that matrix.
+
+        Each connected part sums to zero and has a geometric mean variance of 1. An island is an
+        independent standard normal (Freni-Sterrantino, Ventrucci and Rue, 2018).
+        """
+        adjacent = np.zeros((len(self.names),) * 2)
+        for a, b in self.pairs:
+            adjacent[a, b] = adjacent[b, a] = 1
+        count, part_of = connected_components(adjacent)
+        result = np.eye(len(adjacent))
+        for part in (np.flatnonzero(part_of == number) for number in range(count)):
+            if len(part) > 1:
+                links = adjacent[np.ix_(part, part)]
+                values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links)
+                variances, vectors = 1 / values[1:], vectors[:, 1:]
+                variances /= np.exp(np.log(vectors**2 @ variances).mean())
+                result[np.ix_(part, part)] = vectors * variances**power @ vectors.T
+        return result
+
+
+def read_neighbours(source: Any) -> Graph:
+    """The graph of GeoJSON boundaries, a dict of each region's neighbours, or a list of pairs."""
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".csv":
+        source = _table(Path(source).expanduser())
+    if hasattr(source, "__geo_interface__"):
+        return _touching(read_boundaries(source))
+    if isinstance(source, pd.DataFrame):
+        source = source.to_numpy().tolist()
+    if isinstance(source, Mapping) and "type" not in source:
+        source = [
+            [area, *([others] if np.isscalar(others) else others or ())]
+            for area, others in source.items()
+        ]
+    if not isinstance(source, list | tuple):
+        return _touching(read_boundaries(source))
+    if not source or not all(isinstance(row, list | tuple) and row for row in source):
+        raise DataError('Write neighbours like {"A": ["B", "C"], "D": []} or [("A", "B")].')
+    rows = [[str(name).strip() for name in row if pd.notna(name) and name != ""] for row in source]
+    place = {name: n for n, name in enumerate(dict.fromkeys(x for row in rows for x in row))}
+    pairs = {tuple(sorted((place[row[0]], place[other]))) for row in rows for other in row[1:]}
+    return Graph(tuple((name,) for name in place), tuple(sorted(p for p in pairs if p[0] != p[1])))
+
+
+def _table(path: Path) -> pd.DataFrame:
+    """Rows of a region and its neighbours. A header is two more areas, which nothing matches."""
+    try:
+        lines = path.read_text(encoding="utf-8-sig").splitlines()
+    except (OSError, UnicodeDecodeError) as error:
+        raise DataError(f"Cannot read the neighbours in {path.name} as UTF-8: {error}.") from None
+    separator = max(",;\t", key="".join(lines).count)
+    return pd.DataFrame(filter(None, csv.reader(lines, delimiter=separator)))
+
+
+def _touching(boundaries: Boundaries) -> Graph:
+    """Neighbours need not share corners, so points are laid closely along every edge."""
+    widths = [np.ptp(np.vstack(rings), axis=0).max() for rings in boundaries.rings]
+    rings = [(area, ring) for area, each in enumerate(boundaries.rings) for ring in each]
+    runs = [np.r_[0, np.hypot(*np.diff(ring, axis=0).T).cumsum()] for _, ring in rings]
+    gap = max(_TOUCHING * np.median(widths), sum(run[-1] for run in runs) / _MOST_POINTS, 1e-12)
+    points, owners = [], []
+    for (area, ring), run in zip(rings, runs, strict=True):
+        along = np.arange(0, run[-1] + gap, gap)
+        points.append(np.column_stack([np.interp(along, run, axis) for axis in ring.T]))
+        owners.append(np.full(len(along), area))
+    close = KDTree(np.vstack(points)).query_pairs(0.99 * gap, output_type="ndarray")
+    pairs = np.sort(np.concatenate(owners)[close], axis=1)
+    pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+    return Graph(tuple(boundaries.names), tuple(map(tuple, pairs.tolist())))
