@@ -18,6 +18,7 @@ _KINDS = {
     "life-table": ("life_tables.life_table", "LifeTable"),
     "annual-trend": ("annual_trend", "AnnualTrend"),
     "karlinsky-kobak": ("karlinsky_kobak", "KarlinskyKobak"),
+    "lee-carter": ("lee_carter", "LeeCarter"),
     "cohort-rates": ("cohort_rates", "CohortRates"),
 }
 # Installed, the specifications lie inside the package; in a checkout, beside it.

@@ -51,12 +51,7 @@ def simulator(
     table: Years, elapsed: np.ndarray, exposure: np.ndarray, row: np.ndarray
 ) -> Callable[[Sample, int, np.random.Generator], Simulated]:
     """Draws for the target years, shared out over their periods."""
-    calendar = table.frame.calendar
-    unit = table.spread(np.ones_like(exposure))
-    # What is left of the training years once their totals are right is the noise of single steps.
-    totals = table.totals()
-    wobble = table.residuals(totals) / np.maximum(totals, 1)[:, None]
-    wobble = wobble[:, calendar.positions] * calendar.days[:, None] / np.sqrt(len(totals) - 1)
+    unit, share_out = table.spread(np.ones_like(exposure)), table.sharing()
 
     def simulate(sample: Sample, size: int, rng: np.random.Generator) -> Simulated:
         rate = np.repeat(sample["rate"][:, None], len(elapsed), axis=1)
@@ -66,12 +61,6 @@ def simulator(
         shock = sample["shock_sd"][:, None, None] * rng.standard_normal((size, len(elapsed), 1))
         shock = shock + sample["cohort_sd"][:, None] * rng.standard_normal(rate.shape)
         annual = rate * np.exp(shock) * exposure
-
-        def counts() -> np.ndarray:
-            mixtures = rng.standard_normal((size, len(wobble), len(elapsed)))[..., row]
-            share = (unit + np.einsum("dyt,yts->dts", mixtures, wobble)).clip(0)
-            return np.floor(rng.poisson(annual)[:, row] * share + rng.random(share.shape))
-
-        return annual[:, row] * unit, counts
+        return annual[:, row] * unit, lambda: share_out(rng.poisson(annual), rng)
 
     return simulate

@@ -1,5 +1,6 @@
 """A panel as whole years, and joint draws around the classical methods' estimates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -126,6 +127,22 @@ class Years:
         calendar = self.frame.calendar
         years, row = np.unique(self.label(calendar), return_inverse=True)
         return self.weights(calendar) * (annual / self.whole(calendar, years))[row]
+
+    def sharing(self) -> Callable[[np.ndarray, np.random.Generator], np.ndarray]:
+        """A function that shares drawn counts (draws × years × strata) out over the periods."""
+        calendar, totals = self.frame.calendar, self.totals()
+        years, row = np.unique(self.label(calendar), return_inverse=True)
+        unit = self.spread(np.ones((len(years), self.frame.width)))
+        # What is left of the training years once their totals are right is the steps' own noise.
+        wobble = self.residuals(totals) / np.maximum(totals, 1)[:, None]
+        wobble = wobble[:, calendar.positions] * calendar.days[:, None] / np.sqrt(len(totals) - 1)
+
+        def share_out(annual: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            mixtures = rng.standard_normal((len(annual), len(wobble), len(years)))[..., row]
+            share = unit + np.einsum("dyt,yts->dts", mixtures, wobble)
+            return np.floor(annual[:, row] * share + rng.random(share.shape))
+
+        return share_out
 
     def residuals(self, fitted: np.ndarray) -> np.ndarray:
         """Deaths minus fitted annual totals, per day, as years × places × strata."""

@@ -42,7 +42,7 @@ class ByAge(Term):
         if not self.smooth or "age" not in self.by:
             return frame.groups(self.by)
         others = tuple(dim for dim in self.by if dim != "age")
-        mixing = _components(ages.middles(frame.labels("age")), self.smooth, kept)
+        mixing = principal_components(_correlation(frame.labels("age"), self.smooth), kept)
         components = {f"{self.name}_component": list(range(mixing.shape[1]))}
         plain = frame.groups((*others, "age"))
         return Groups(plain.member, frame.groups(others).coords | components, mixing, plain.coords)
@@ -59,14 +59,26 @@ class ByAge(Term):
         return super()._block(frame, **(shaped | parts))
 
 
-def _components(middles: np.ndarray, length: float, kept: float) -> np.ndarray:
-    """A root of the Matérn 3/2 correlation of the bands, by falling variance."""
+def _correlation(bands: list[str], length: float) -> np.ndarray:
+    """The Matérn 3/2 correlation of age bands."""
+    middles = ages.middles(bands)
     # Mortality changes fastest in the first years of life, so those are stretched.
     place = middles - 40 * np.exp(-middles / 2)
     gap = np.sqrt(3) * np.abs(place[:, None] - place) / length
-    variances, modes = np.linalg.eigh((1 + gap) * np.exp(-gap))
+    return (1 + gap) * np.exp(-gap)
+
+
+def principal_components(covariance: np.ndarray, kept: float) -> np.ndarray:
+    """A root of a covariance, with as many columns as hold the share `kept` of its variance."""
+    variances, modes = np.linalg.eigh(covariance)
     variances, modes = variances[::-1].clip(0), modes[:, ::-1]
     count = np.searchsorted(variances.cumsum() / variances.sum(), kept) + 1
-    # Stored coefficients must mean the same with any LAPACK.
-    signs = np.sign(np.sqrt(np.arange(1, len(place) + 1)) @ modes**3)
-    return (modes * signs * np.sqrt(variances))[:, :count]
+    # Stored coefficients must mean the same with any LAPACK. Eigenvectors have arbitrary signs,
+    # and arbitrary directions where variances are tied, as for two sexes. Probes settle both.
+    root = modes * np.sqrt(variances)
+    gaps = np.flatnonzero(-np.diff(variances) > 1e-6 * variances[1:])
+    probes = np.cos(np.outer(np.arange(1, len(root) + 1), np.arange(1, len(root) + 1) ** 0.5))
+    for tied in np.split(np.arange(root.shape[1]), gaps + 1):
+        turn, triangle = np.linalg.qr(root[:, tied].T @ probes[:, : len(tied)])
+        root[:, tied] = root[:, tied] @ turn * np.sign(np.diag(triangle))
+    return root[:, :count]

@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesmort.errors import ModelError
 from bayesmort.terms.block import Block, Sample
-from bayesmort.terms.by_age import ByAge
-from bayesmort.terms.frame import Frame
+from bayesmort.terms.by_age import ByAge, principal_components
+from bayesmort.terms.frame import Frame, Groups
 from bayesmort.terms.priors import Normal
 
 _USUAL_SIZE = Normal(0, 0.004)
@@ -30,6 +30,9 @@ class Drift(ByAge):
     detail
         Coefficients for each training year; by default 2 for the level and 0.6 for the slope.
         Faster movements are not fitted, but are part of the predictions.
+    balanced
+        The groups' walks cancel in the total of deaths, which only other terms then move. That
+        suits ages, where a weak birth cohort raises the rate of one band as it leaves another.
     """
 
     type: ClassVar[str] = "drift"
@@ -37,6 +40,7 @@ class Drift(ByAge):
     order: int = 1
     memory: float | None = None
     detail: float | None = None
+    balanced: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,18 +65,32 @@ class Drift(ByAge):
         modes = modes * np.sign(modes[-1]) / np.sqrt(variances)
         explained = self._covariance(knots, past_knots) @ modes
         interpolation = np.maximum(0, 1 - np.abs(years[:, None] - knots) / spacing)
+        balanced = self.balanced and self.by
+        groups = self._balanced(frame) if balanced else self._groups(frame, _KEPT_OVER_AGE)
         return [
             _DriftBlock(
                 name=self.name,
                 basis=interpolation @ explained,
-                groups=self._groups(frame, _KEPT_OVER_AGE),
-                loading=self._loading(frame),
+                groups=groups,
+                loading=None if balanced else self._loading(frame),
                 prior=self.normal,
                 per=None,
                 unexplained=self._covariance(knots, knots) - explained @ explained.T,
                 interpolation=interpolation,
             )
         ]
+
+    def _balanced(self, frame: Frame) -> Groups:
+        """Components of the groups' departures from their mean, weighted by recent deaths."""
+        groups, loading = self._groups(frame), self._loading(frame)
+        root = groups.mixing_matrix().toarray()
+        if loading is not None:
+            root *= (np.bincount(groups.member, loading) / np.bincount(groups.member))[:, None]
+        counted = np.flatnonzero(np.isfinite(frame.deaths).any(axis=1))
+        recent = np.nansum(frame.deaths[counted[-round(3 * frame.past.per_year) :]], axis=0)
+        root -= np.average(root, axis=0, weights=np.bincount(groups.member, recent + 1e-3))
+        mixing = principal_components(root @ root.T, _KEPT_OVER_AGE)
+        return Groups(groups.member, {f"{self.name}_component": [*range(len(mixing.T))]}, mixing)
 
     def _covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if self.memory is not None:

@@ -51,6 +51,9 @@ class Shock(Term):
         Use the term only for daily data with at least 300 deaths a day in all.
     local_winter
         Give a region whose season clearly differs from the others' its own for `winter`.
+    averaged
+        The prior is that of a process with a memory of a month, of which each step shows the
+        mean. One prior then suits weeks, months and years, whose shocks are much smaller.
     whole
         Fit one process through all of training. By default it is fitted in independent stretches
         of about a year (five years of months), which keeps the cost linear in the length. A whole
@@ -66,6 +69,7 @@ class Shock(Term):
     skew: float = 0.0
     daily: bool = False
     local_winter: bool = False
+    averaged: bool = False
     whole: bool = False
 
     def __post_init__(self) -> None:
@@ -122,6 +126,9 @@ class Shock(Term):
         local = self.local_winter and self.winter and frame.area in self.by
         member = frame.groups((str(frame.area),) if local else ()).member
         size = np.exp(np.clip(self.winter * _seasonal_log_rates(frame, member), -0.8, 0.8))
+        if self.averaged:
+            length = self.days / _MEMORY_DAYS
+            size *= math.sqrt(2 * (length + math.expm1(-length))) / length
         return (size[:, 0], None) if size.shape[1] == 1 else (np.ones(len(size)), size[:, member])
 
     def blocks(self, frame: Frame) -> list[Block]:

@@ -28,6 +28,7 @@ def test_the_ready_made_models():
         "cohort-constant",
         "cohort-exponential",
         "karlinsky-kobak",
+        "lee-carter",
         "serfling",
     }
 
