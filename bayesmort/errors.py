@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class BayesmortError(ValueError):
@@ -37,9 +39,25 @@ class ConvergenceWarning(BayesmortWarning):
     """The fit did not converge, and its results should not be used."""
 
 
+_collecting: ContextVar[dict[str, type[BayesmortWarning]]] = ContextVar("collecting")
+
+
+@contextmanager
+def collected() -> Iterator[dict[str, type[BayesmortWarning]]]:
+    """Gather this thread's warnings by message, unshown. `catch_warnings` takes every thread's."""
+    token = _collecting.set({})
+    try:
+        yield _collecting.get()
+    finally:
+        _collecting.reset(token)
+
+
 def warn(message: str, category: type[BayesmortWarning] = DataWarning) -> None:
     """Issue a warning of this package."""
-    warnings.warn(message, category, stacklevel=3)
+    if (heard := _collecting.get(None)) is not None:
+        heard[message] = category
+    else:
+        warnings.warn(message, category, stacklevel=3)
 
 
 def unknown(what: str, given: object, known: Iterable[object]) -> str:

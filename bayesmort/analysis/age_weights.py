@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.data import ages, panel, survival
-from bayesmort.errors import DataError, listed
+from bayesmort.data import ages, panel, survival, usual_rates
+from bayesmort.errors import DataError, listed, warn
 from bayesmort.summaries.matching import common_bands, sum_ages
 from bayesmort.summaries.totals import totals
 
@@ -52,15 +52,24 @@ def standard_shares(
 
 
 def years_lost_from_prediction(expected: xr.Dataset) -> xr.DataArray:
-    """Years lost per death by age (and sex), under the prediction's own mean rates."""
+    """Years lost per death by age (and sex), under the rates of the last training years."""
     bands = unbroken_bands(expected["age"].values)
     by = ["sex", "age"] if "sex" in panel.strata(expected) else ["age"]
-    summed = totals(expected, by, quiet=True).isel(period=0, drop=True).sel(age=bands)
-    rates = summed["point"] / summed["person_years"].where(summed["person_years"] > 0)
+    sums = usual_rates.carried(expected)
+    if sums is None:  # a prediction made by hand
+        summed = totals(expected, by, quiet=True).isel(period=0, drop=True)
+        sums = summed[["point", "person_years"]].rename(point="deaths")
+        if totals(expected, period="year", quiet=True)["partial"].any():
+            warn("The life table rests on part of a year and its season. Give `life_table`.")
+    if "sex" in sums.dims:
+        chosen = "sex" in expected.coords
+        sums = sums.sel(sex=expected["sex"].values) if chosen else sums.sum("sex")
+    sums = sums.map(sum_ages, bands=bands).transpose(*by)
+    rates = sums["deaths"] / sums["person_years"].where(sums["person_years"] > 0)
     unusable = rates.isnull() | ((rates == 0) & (rates["age"] == bands[-1]))
     if unusable.any():
         raise DataError(
-            f"There is no expected rate at {panel.first_place(expected, unusable)}, so no life "
+            f"There is no death rate at {panel.first_place(expected, unusable)}, so no life "
             "table can be made. Give `life_table`, or sum the ages into wider bands."
         )
     lost = rates.copy(data=survival.years_lost(rates.values, *ages.edges(bands)))

@@ -54,7 +54,7 @@ def standardised_excess(
     columns = {"observed_rate": observed}
     columns |= with_bounds("expected_rate", point, draws, interval)
     columns |= with_bounds("excess_rate", observed - point, observed - draws, interval)
-    p_score, p_scores = (100 * (observed / baseline - 1) for baseline in (point, draws))
+    p_score, p_scores = (100 * (observed / baseline.clip(0) - 1) for baseline in (point, draws))
     columns |= with_bounds("p_score", p_score, p_scores, interval)
     return _table(columns, summed, interval)
 
@@ -80,7 +80,7 @@ def years_of_life_lost(
         As in `excess`.
     life_table
         A Dataset with `qx` over `age` and, optionally, `sex`. By default one is made for each
-        sex from the expected rates of the whole prediction, which needs a population.
+        sex from the rates of the last three training years, which needs a population.
 
     Returns
     -------
@@ -156,8 +156,10 @@ def life_expectancy_change(
         )
 
     def expectancy(name: str) -> xr.DataArray:
-        usable = rates[name].where(~top | (rates[name] != 0), rates["point"].where(lambda r: r > 0))
-        usable = usable.transpose(..., "age")
+        usable = rates[name].where(
+            ~(top & (rates[name] <= 0)), rates["point"].where(lambda r: r > 0)
+        )
+        usable = usable.transpose(..., "age").clip(0)
         remaining = survival.life_expectancy(usable.values, *ages.edges(bands))
         return usable.isel(age=0, drop=True).copy(data=remaining[..., 0])
 

@@ -88,9 +88,12 @@ def _variable(counts: Counts, name: str) -> xr.DataArray | pd.DataFrame | pd.Ser
 def _wide(counts: xr.DataArray | pd.DataFrame | pd.Series, name: str) -> pd.DataFrame:
     if isinstance(counts, xr.DataArray):
         strata = [str(dim) for dim in counts.dims if dim != "time"]
-        counts = (
-            counts.to_series().unstack(sorted(strata), sort=False) if strata else counts.to_series()
-        )
+        if strata:  # not `unstack(sort=False)`, which mislabels values before pandas 3
+            labels = counts.isel(time=0, drop=True).transpose(*sorted(strata)).to_series().index
+            values = counts.transpose("time", *sorted(strata)).values.reshape(-1, len(labels))
+            counts = pd.DataFrame(values, counts.get_index("time"), labels)
+        else:
+            counts = counts.to_series()
     table = counts.to_frame("all") if isinstance(counts, pd.Series) else counts
     if (
         not isinstance(getattr(table, "index", None), pd.DatetimeIndex)

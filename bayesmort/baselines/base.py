@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.baselines.training import training_data
+from bayesmort.baselines.training import note_odd_periods, training_data
 from bayesmort.core import cores, options
-from bayesmort.data import panel
-from bayesmort.data.ranges import Range
-from bayesmort.errors import ModelError, unknown
+from bayesmort.data import panel, population
+from bayesmort.data.ranges import Range, as_ranges
+from bayesmort.errors import DataError, ModelError, unknown, warn
 from bayesmort.inference.settings import Estimate, Settings
 from bayesmort.terms.block import Sample
 from bayesmort.terms.frame import Frame
@@ -57,6 +57,8 @@ class Model:
     methods: ClassVar[Mapping[str, str]]
     # Fields that hold a table, given as a path, a DataFrame or a Dataset.
     inputs: ClassVar[tuple[str, ...]] = ()
+    # Whether expected deaths depend on the unit of the population.
+    needs_true_rates: ClassVar[bool] = False
 
     name: str = "custom"
     description: str = ""
@@ -70,8 +72,9 @@ class Model:
                 from bayesmort.reading.reader import read
 
                 object.__setattr__(self, key, read(given))
+        excluded = as_ranges(self.exclude)
         options.check_types(self, f"Model {self.name}")
-        object.__setattr__(self, "exclude", as_ranges(self.exclude))
+        object.__setattr__(self, "exclude", excluded)
         self._method(None)
 
     @classmethod
@@ -113,7 +116,8 @@ class Model:
         seed
             Makes the fit and its predictions repeatable. Without it one is drawn and recorded.
         exclude
-            A range, or a list of ranges, to leave out of training.
+            A range, or a list of ranges, to leave out of training. A tuple of two bounds is one
+            range, as in `train`.
         draws, chains
             Draws per chain (1,000; 500 for "laplace" and "mle") and the number of chains.
         tune, target_accept
@@ -158,11 +162,21 @@ class Model:
     def _prepare(
         self, data: xr.Dataset, train: Range | None, exclude: Any = ()
     ) -> tuple[Self, Frame, list[str]]:
-        model = self.replace(exclude=self.exclude + as_ranges(exclude))
+        model = self.replace(exclude=[*self.exclude, *as_ranges(exclude)])
         notes: list[str] = []
         training = training_data(data, train, model.exclude, notes)
         frame = Frame(training, training)
+        model.check_rates(data, notes)
+        note_odd_periods(training, notes)
         return model.adapt(frame, notes), frame, notes
+
+    def check_rates(self, data: xr.Dataset, notes: list[str]) -> None:
+        """Refuse impossible death rates, or warn of them if expected deaths are right anyway."""
+        if fault := population.impossible_rate(data):
+            if self.needs_true_rates:
+                raise DataError(fault)
+            notes.append(f"{fault} Until then, every figure per head is wrong.")
+            warn(notes[-1])
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with other options, given as a mapping or by keyword."""
@@ -186,6 +200,10 @@ class Model:
         """Prepare draws for the frame's target periods."""
         raise NotImplementedError
 
+    def cautions(self, frame: Frame) -> list[str]:
+        """Where the frame's target periods ask for more than the training data support."""
+        return []
+
     def assumptions(self) -> list[str]:
         """What must be true for the model's excess to be right."""
         return []
@@ -194,6 +212,11 @@ class Model:
     def independent_cells(self) -> bool:
         """Whether the intervals ignore what cells share."""
         return False
+
+    @property
+    def variables(self) -> list[str]:
+        """The covariates whose values in the predicted periods matter."""
+        return []
 
     @property
     def seasonal_variables(self) -> list[str]:
@@ -239,18 +262,3 @@ class Model:
         from bayesmort.core.display import as_html
 
         return as_html(f"Model {self.name}", [self.description], self.summary())
-
-
-def as_ranges(given: Any) -> tuple[str, ...]:
-    """One range or several, each as text."""
-
-    def bound(value: Any) -> str:
-        return str(value)[:10] if hasattr(value, "year") else str(value)
-
-    def text(each: Any) -> str:
-        each = (each.start, each.stop) if isinstance(each, slice) else each
-        return ":".join(map(bound, each)) if isinstance(each, tuple | list) else bound(each)
-
-    return tuple(
-        map(text, given if isinstance(given, tuple | list) else [] if given is None else [given])
-    )

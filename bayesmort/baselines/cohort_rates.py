@@ -192,16 +192,17 @@ class CohortRates(Model):
             return first * ((1 - b) * np.exp(-a * elapsed[:, None]) + b)
 
         fitted, annual = rate(past) * past_exposure, rate(ahead) * exposure
-        growth = np.divide(annual[-1], fitted, out=np.ones_like(fitted), where=fitted > 0)
+        # Residuals are taken relative to their year's level, and grow with each target year's.
+        relative = np.divide(1, fitted, out=np.zeros_like(fitted), where=fitted > 0)
         # One linearisation serves all strata, so that their errors stay joint.
         curved, hat = a > 0, np.full((len(years), len(past)), 1 / len(past))
         if curved.any():
             typical = [np.average(each[curved], weights=fitted[-1, curved]) for each in (a, b)]
             hat = _slopes(ahead, *typical) @ np.linalg.pinv(_slopes(past, *typical))
-        residuals = table.residuals(fitted) * growth[:, None]
+        residuals = table.residuals(fitted) * relative[:, None]
         freedom = len(past) - 1 - int(curved.any())
         return residual_predictor(
-            table.spread(annual), residuals, frame.calendar, row, hat, freedom
+            table.spread(annual), residuals, frame.calendar, row, hat, freedom, annual[row]
         )
 
     def _pymc(self, frame: Frame) -> Any:

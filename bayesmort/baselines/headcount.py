@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.interpolate import make_interp_spline
 
 from bayesmort.data import ages
 from bayesmort.data.periods import Calendar, decimal_years
-from bayesmort.data.population import instants
+from bayesmort.data.population import along, instants
 from bayesmort.errors import DataError, listed, warn
 from bayesmort.terms.frame import Frame
 
@@ -37,18 +36,14 @@ class Headcount:
         """Persons over `moment` (decimal years) and the strata, in the source's own ages."""
         known, counts = self._known
         reach = max(known[0] - moments.min(), moments.max() - known[-1])
-        if reach > _MOST_REACH:
+        if self.table is not None and reach > _MOST_REACH:
             raise DataError(
                 f"The population is known from {known[0]:.1f} to {known[-1]:.1f}, but is needed "
                 f"from {moments.min():.1f} to {moments.max():.1f}. Supply more years."
             )
         if self.table is not None and reach > _FREE_REACH:
             warn(f"The population is extrapolated {reach:.1f} years beyond its reference dates.")
-        values = np.nan_to_num(counts.values)
-        if len(known) == 1:
-            values = np.repeat(values, len(moments), axis=0)
-        else:
-            values = make_interp_spline(known, values, k=1)(moments).clip(0)
+        values = np.nan_to_num(along(known, counts.values, moments))
         coords = {dim: counts[dim].values for dim in counts.dims[1:]}
         return xr.DataArray(values, dims=("moment", *counts.dims[1:]), coords=coords)
 

@@ -55,14 +55,15 @@ class KarlinskyKobak(Classical):
         past_years, deaths, effects, slope = self._solve(frame)
         calendar = frame.calendar
         point = effects[calendar.positions] + slope * calendar.years[:, None]
-        days = np.ones(len(effects))
-        days[calendar.positions] = calendar.days
-        residuals = (
-            np.nan_to_num(deaths - effects - slope * past_years[:, None, None]) / days[:, None]
-        )
+        past = frame.past
+        days = np.bincount(past.positions, past.days) / np.bincount(past.positions)
+        # A stub of a year helps the estimate, but its small residual total is no year's error.
+        whole = np.isin(past_years, Years(frame, Labeller()).years)
+        residuals = (deaths - effects - slope * past_years[:, None, None])[whole]
+        residuals = np.nan_to_num(residuals) / days[:, None]
         years, row = np.unique(calendar.years, return_inverse=True)
-        hat = projection(past_years, years, 1)
-        return residual_predictor(point, residuals, calendar, row, hat, len(past_years) - 2)
+        hat = projection(past_years[whole], years, 1)
+        return residual_predictor(point, residuals, calendar, row, hat, int(whole.sum()) - 2)
 
     def assumptions(self) -> list[str]:
         return [

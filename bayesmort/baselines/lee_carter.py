@@ -39,6 +39,7 @@ class LeeCarter(Classical):
     """
 
     kind: ClassVar[str] = "lee-carter"
+    needs_true_rates: ClassVar[bool] = True
     years: int | None = None
 
     def adapt(self, frame: Frame, notes: list[str]) -> Self:

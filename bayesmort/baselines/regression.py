@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import terms
+from bayesmort.baselines import weather
 from bayesmort.baselines.base import Model, Predictor, Simulated
 from bayesmort.data import panel
 from bayesmort.data.ranges import Range
@@ -146,8 +147,8 @@ class Regression(Model):
         # Blank target deaths tell the terms that incomplete covariates are no error here.
         frame = Frame(training, training.assign(deaths=training["deaths"] * np.nan))
         deaths = frame.deaths.copy()
-        for name in self.seasonal_variables:
-            deaths[~np.isfinite(panel.cells(training, name))] = np.nan
+        for term in self._measured:
+            deaths[term.unknown(frame)] = np.nan
         if self.weeks:
             if frame.past.per_year < 12:
                 raise ModelError(f"Model {self.name} needs daily, weekly or monthly data.")
@@ -165,9 +166,19 @@ class Regression(Model):
         return not any(isinstance(term, terms.Shock) for term in self.terms)
 
     @property
+    def _measured(self) -> list[Measured]:
+        return [term for term in self.terms if isinstance(term, Measured)]
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(term.variable for term in self._measured if term.varying))
+
+    @property
     def seasonal_variables(self) -> list[str]:
-        measured = [term for term in self.terms if isinstance(term, Measured)]
-        return list(dict.fromkeys(term.variable for term in measured if term.seasonal))
+        return list(dict.fromkeys(term.variable for term in self._measured if term.seasonal))
+
+    def cautions(self, frame: Frame) -> list[str]:
+        return list(dict.fromkeys(said for term in self._measured for said in term.cautions(frame)))
 
     def estimate(self, frame: Frame, settings: Settings) -> Estimate:
         problem = self.problem(frame.training)
@@ -187,6 +198,7 @@ class Regression(Model):
 
     def predictor(self, frame: Frame, estimate: Estimate) -> Predictor:
         offset, blocks = self.offset(frame).T, self.blocks(frame)
+        vary = weather.variation([term for term in self._measured if term.seasonal], frame)
 
         def mean_of(sample: Sample, size: int, rng: np.random.Generator) -> np.ndarray:
             log_mean = self._baseline(offset, sample, size) + total_effect(
@@ -197,7 +209,12 @@ class Regression(Model):
 
         def simulate(sample: Sample, size: int, rng: np.random.Generator) -> Simulated:
             mean = mean_of(sample, size, rng)
-            return mean, lambda: likelihood.draw_counts(mean, sample.get(DISPERSION), rng)
+
+            def counts() -> np.ndarray:
+                varied = mean if vary is None else mean * vary(sample, size, rng.spawn(1)[0])
+                return likelihood.draw_counts(varied, sample.get(DISPERSION), rng)
+
+            return mean, counts
 
         if not set(estimate.point) >= {block.variable for block in blocks}:
             return Predictor(simulate)
@@ -249,7 +266,7 @@ class Regression(Model):
         model, frame, _ = self._prepare(data, train)
         settings = Settings("prior", seed, draws, 1)
         estimate = regression.draw_prior(model.problem(frame.training), settings)
-        return Fit(model, data, frame.past.span, settings, estimate).predict(frame.past.span)
+        return Fit(model, data, frame.past.span, settings, estimate).posterior_predictive()
 
     def assumptions(self) -> list[str]:
         kinds = {type(term) for term in self.terms}

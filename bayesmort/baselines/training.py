@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from bayesmort.data import panel
+from bayesmort.data import outliers, panel
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range, parse_range, select
-from bayesmort.errors import DataError, warn
+from bayesmort.errors import DataError, listed, warn
 
 
 def training_data(
@@ -24,6 +24,8 @@ def training_data(
         excluded |= inside
         if notes is not None:
             notes.append(f"Excluded from training: {text} ({inside.sum()} of its periods).")
+            if not inside.any():
+                warn(f"The exclusion {text} matches no training period ({calendar.span}).")
     deaths = training["deaths"].where(xr.DataArray(~excluded, dims="time"))
     missing = deaths.isnull() & xr.DataArray(~excluded, dims="time")
     training = training.assign(deaths=deaths)
@@ -36,3 +38,13 @@ def training_data(
         )
         warn(notes[-1])
     return training
+
+
+def note_odd_periods(training: xr.Dataset, notes: list[str]) -> None:
+    """Warn of single periods that would bend the baseline."""
+    if odd := outliers.odd_periods(training):
+        notes.append(
+            f"Training counts lie far from the usual for the time of year: {listed(odd, 4)}. One "
+            "such period can move the whole baseline. Unless it is ordinary, `exclude` it."
+        )
+        warn(notes[-1])

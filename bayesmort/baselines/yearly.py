@@ -158,14 +158,17 @@ def residual_predictor(
     row: np.ndarray,
     hat: np.ndarray,
     freedom: int,
+    growth: np.ndarray | float = 1.0,
 ) -> Predictor:
     """Student-t draws that are random mixtures of whole training years' residuals.
 
     Any sum of cells then has the interval that least squares would give for that sum, so the
     variation that cells share is kept. `row` is each target period's year, and `hat` maps training
-    years to target years (its rows give the uncertainty of the estimate itself).
+    years to target years (its rows give the uncertainty of the estimate itself). `growth`
+    scales the residuals in each target cell. A cell's draw may be negative: cutting it at zero
+    would shift every sum.
     """
-    field = residuals[:, calendar.positions] * calendar.days[:, None]
+    field = residuals[:, calendar.positions] * calendar.days[:, None] * growth
     largest = np.exp(LARGEST_LOG_MEAN)
 
     def simulate(_: Sample, size: int, rng: np.random.Generator) -> Simulated:
@@ -179,9 +182,9 @@ def residual_predictor(
 
         def counts() -> np.ndarray:
             noisy = mean + departure(rng.standard_normal((size, len(field), len(hat))))
-            return np.floor(noisy + rng.random(noisy.shape)).clip(0, largest)
+            return np.floor(noisy + rng.random(noisy.shape)).clip(-largest, largest)
 
-        return mean.clip(0, largest), counts
+        return mean.clip(-largest, largest), counts
 
     return Predictor(simulate, point)
 

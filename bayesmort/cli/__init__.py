@@ -1,6 +1,7 @@
 """The command line. Each command's module has `add(commands)` and imports its work late."""
 
 import argparse
+import io
 import signal
 import sys
 import warnings
@@ -9,8 +10,9 @@ from importlib import import_module
 from typing import Any
 
 from bayesmort import __version__
-from bayesmort.errors import BayesmortError
+from bayesmort.errors import BayesmortError, ConvergenceWarning
 
+_UNCONVERGED = 3
 _COMMANDS = ("demo", "check", "fit", "monitor", "places", "backtest", "sensitivity", "download")
 
 
@@ -30,17 +32,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     argv = sys.argv[1:] if argv is None else list(argv)
     arguments = parser().parse_args(argv, argparse.Namespace(argv=argv))
+    # A redirected stream may have an encoding that cannot hold every region's name.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
+    strict, heard = getattr(arguments, "strict", False), set[type[Warning]]()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        heard.add(category)
+        print(f"warning: {message}", file=sys.stderr)
+
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show
+        if strict:
+            warnings.simplefilter("default", ConvergenceWarning)
         try:
-            return int(arguments.run(arguments) or 0)
+            status = int(arguments.run(arguments) or 0)
+            return status or (_UNCONVERGED if strict and ConvergenceWarning in heard else 0)
         except (BayesmortError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
             print("interrupted", file=sys.stderr)
             return 128 + signal.SIGINT
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)

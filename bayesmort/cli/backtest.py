@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from bayesmort.cli import common, reading
+from bayesmort.core.atomic import together
 
 
 def add(commands: Any) -> None:
@@ -44,10 +45,11 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print(result)
     if arguments.out:
-        for name in ("scores", "by_season", "forecasts", "fits"):
-            table = getattr(result, name).assign(**result.sums.attrs)
-            common.write_csv(table, arguments.out / f"{name}.csv")
-        common.write_plot(bm.plots.calibration, result, arguments.out / "pit.png")
+        with together(arguments.out) as draft:
+            for name in ("scores", "by_season", "forecasts", "fits"):
+                table = getattr(result, name).assign(**result.sums.attrs)
+                common.write_csv(table, draft / f"{name}.csv")
+            common.write_plot(bm.plots.calibration, result, draft / "pit.png")
         print(
             f"\nWrote scores.csv, by_season.csv, forecasts.csv, fits.csv and pit.png to "
             f"{arguments.out}"

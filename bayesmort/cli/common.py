@@ -64,6 +64,7 @@ def add_model_arguments(parser: argparse.ArgumentParser, method: str) -> None:
         help="predict with the season's typical covariates, not the observed ones",
     )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--strict", action="store_true", help="exit with status 3 if a fit does not converge")
     add("--quiet", action="store_true", help="show no progress bar")
 
 
@@ -98,7 +99,7 @@ def model(arguments: argparse.Namespace) -> "Model":
     from bayesmort.baselines import catalogue
 
     found = catalogue.model(arguments.model, **dict(arguments.set))
-    return found.replace(exclude=(*found.exclude, *arguments.exclude))
+    return found.replace(exclude=[*found.exclude, *arguments.exclude])
 
 
 def setting(text: str) -> tuple[str, Any]:

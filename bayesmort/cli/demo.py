@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesmort.cli import common
+from bayesmort.core.atomic import together
 
 
 def add(commands: Any) -> None:
@@ -115,8 +116,9 @@ def _germany(seed: int, out: Path | None, progress: bool) -> None:
     )
     print("ageing, which models by age take into account.\n\nSource:", table.attrs["source"])
     if out:
-        common.write_csv(result, out / "comparison.csv")
-        common.write_plot(
-            lambda each: bm.plots.forest(each, "excess"), result, out / "comparison.png"
-        )
+        with together(out) as draft:
+            common.write_csv(result, draft / "comparison.csv")
+            common.write_plot(
+                lambda each: bm.plots.forest(each, "excess"), result, draft / "comparison.png"
+            )
         print(f"\nWrote comparison.csv and comparison.png to {out}")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmort.cli import common, reading
+from bayesmort.core.atomic import together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ def add(commands: Any) -> None:
         "--predict",
         required=True,
         metavar="C:D",
-        help="the range to judge, such as 2020-01:2021-07",
+        help="the range to judge, such as 2020-01:2021-07; it may reach past the data",
     )
     add(
         "--out",
@@ -44,6 +45,7 @@ def add(commands: Any) -> None:
         default="year",
         help="step, month, quarter, year (default), pandemic_year, flu_season or total",
     )
+    add("--projection", metavar="FILE", help="the population of periods beyond the data")
     add("--boundaries", metavar="FILE", help="a GeoJSON file of the regions, for the report's map")
     add("--interval", type=float, default=0.95, metavar="P", help="default: 0.95")
     add("--draws", type=int, metavar="N", help="draws in each of four chains")
@@ -57,13 +59,14 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesmort.core.intervals import tails
     from bayesmort.data import panel
     from bayesmort.data.periods import Calendar
-    from bayesmort.data.ranges import select
+    from bayesmort.data.ranges import reaching, select
+    from bayesmort.fitting.target import prepare
     from bayesmort.summaries.excess import excess
     from bayesmort.summaries.windows import windows
 
     model, data = common.model(arguments), reading.read(arguments)
     # Mistakes should show before the sampling, not after it.
-    calendar = Calendar.of(data)
+    calendar = reaching(Calendar.of(data), arguments.predict)
     target = calendar[select(calendar, arguments.predict, "predicted range")]
     by = panel.check_strata(
         data, [name.strip() for each in arguments.by for name in each.split(",")]
@@ -75,6 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
 
         panel.check_strata(data, "region")
         locate(list(data["region"].values), read_boundaries(arguments.boundaries).names)
+    if arguments.projection:
+        prepare(model, data, data, target.span, "typical", arguments.projection)
     out = common.writable(arguments.out)
     fit = model.fit(
         data,
@@ -85,7 +90,11 @@ def run(arguments: argparse.Namespace) -> None:
         target_accept=arguments.target_accept,
         progress=not arguments.quiet,
     )
-    expected = fit.predict(target.span, covariates="typical" if arguments.typical else "observed")
+    expected = fit.predict(
+        target.span,
+        covariates="typical" if arguments.typical else "observed",
+        population=arguments.projection,
+    )
     table = excess(expected, by, arguments.period, interval=arguments.interval)
     show(fit, expected, table)
     write(
@@ -102,7 +111,7 @@ def show(fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame") -> None:
     from bayesmort.summaries.excess import excess_table
     from bayesmort.summaries.totals import totals
 
-    total = excess_table(totals(expected, quiet=True), table.attrs["interval"])
+    total = excess_table(totals(expected, quiet=True, forecast=True), table.attrs["interval"])
     print(display.as_text(fit.title, [fit.diagnostics().verdict, *fit.notes]), end="\n\n")
     if len(table) <= 60:
         print(wording.compact(table).to_string(index=False), end="\n\n")
@@ -126,22 +135,23 @@ def write(
     from bayesmort.fitting.store import save_prediction
     from bayesmort.report import write_report
 
-    fit.save(out / "fit.nc")
-    save_prediction(expected, out / "expected.nc")
     about = {
         key: expected.attrs[key]
         for key in ("model", "method", "converged", "covariates", "simulated")
         if key in expected.attrs
     }
-    common.write_csv(
-        table.assign(**{k: v for k, v in about.items() if k not in table}), out / "excess.csv"
-    )
-    write_report(
-        fit,
-        expected,
-        out / "report.html",
-        interval=table.attrs["interval"],
-        command=command,
-        boundaries=boundaries,
-    )
+    with together(out) as draft:
+        fit.save(draft / "fit.nc")
+        save_prediction(expected, draft / "expected.nc")
+        common.write_csv(
+            table.assign(**{k: v for k, v in about.items() if k not in table}), draft / "excess.csv"
+        )
+        write_report(
+            fit,
+            expected,
+            draft / "report.html",
+            interval=table.attrs["interval"],
+            command=command,
+            boundaries=boundaries,
+        )
     print(f"\nWrote fit.nc, expected.nc, excess.csv and report.html to {out}")

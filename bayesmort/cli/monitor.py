@@ -2,12 +2,12 @@
 
 import argparse
 import shlex
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmort.cli import common, reading
-from bayesmort.errors import BayesmortWarning, DataError, ModelError, ModelWarning, warn
+from bayesmort.core.atomic import together
+from bayesmort.errors import DataError, ModelError, ModelWarning, collected, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,12 +52,10 @@ def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     out = common.writable(arguments.out)
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always", BayesmortWarning)
+    with collected() as heard:
         bulletin = _work(arguments)
-    ours = [str(w.message) for w in heard if issubclass(w.category, BayesmortWarning)]
-    for message in dict.fromkeys(ours):
-        warn(message)
+    for message, category in heard.items():
+        warn(message, category)
     attrs = bulletin.curve.table.attrs
     about = {key: attrs[key] for key in ("as_of", "converged", "simulated") if key in attrs}
     alerts = pd.concat(
@@ -71,10 +69,11 @@ def run(arguments: argparse.Namespace) -> None:
     )
     first = ["question", "period", *bulletin.by]
     command = shlex.join(["bayesmort", *arguments.argv])
-    bulletin.write(out / "report.html", list(dict.fromkeys(ours)), command)
-    common.write_csv(alerts[[*first, *alerts.columns.drop(first)]], out / "monitor.csv")
-    common.write_csv(bulletin.curve.table.assign(**about), out / "curve.csv")
-    common.write_csv(bulletin.curve.waves.assign(**about), out / "waves.csv")
+    with together(out) as draft:
+        bulletin.write(draft / "report.html", list(heard), command)
+        common.write_csv(alerts[[*first, *alerts.columns.drop(first)]], draft / "monitor.csv")
+        common.write_csv(bulletin.curve.table.assign(**about), draft / "curve.csv")
+        common.write_csv(bulletin.curve.waves.assign(**about), draft / "waves.csv")
     for line in [*bulletin.alerts(), *bulletin.headlines()]:
         print(textwrap.fill(line, 100))
     print(f"\nWrote report.html, monitor.csv, curve.csv and waves.csv to {out}")

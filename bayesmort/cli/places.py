@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from bayesmort.cli import common, reading
+from bayesmort.core.atomic import together
 
 
 def add(commands: Any) -> None:
@@ -57,12 +58,11 @@ def run(arguments: argparse.Namespace) -> None:
         about = {
             key: table.attrs[key] for key in ("model", "method", "simulated") if key in table.attrs
         }
-        common.write_csv(table.assign(**about), arguments.out / "places.csv")
-        common.write_plot(bm.plots.forest, table, arguments.out / "ranking.png")
-        if areas:
-            common.write_plot(
-                partial(bm.plots.map, boundaries=areas), table, arguments.out / "map.png"
-            )
+        with together(arguments.out, "map.png") as draft:
+            common.write_csv(table.assign(**about), draft / "places.csv")
+            common.write_plot(bm.plots.forest, table, draft / "ranking.png")
+            if areas:
+                common.write_plot(partial(bm.plots.map, boundaries=areas), table, draft / "map.png")
         print(f"\nWrote places.csv, ranking.png{', map.png' if areas else ''} to {arguments.out}")
 
 

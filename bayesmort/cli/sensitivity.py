@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesmort.cli import common, reading
-from bayesmort.core.atomic import atomic
+from bayesmort.core.atomic import atomic, together
 from bayesmort.errors import ModelError, unknown
 
 
@@ -67,10 +67,11 @@ def run(arguments: argparse.Namespace) -> None:
     for choice, share in result["spread_share"].to_series().sort_values(ascending=False).items():
         print(f"  {share:4.0%}  {choice}")
     if arguments.out:
-        with atomic(arguments.out / "sensitivity.nc") as draft:
-            result.to_netcdf(draft, engine="h5netcdf")
-        common.write_csv(table.assign(**marks), arguments.out / "specifications.csv")
-        common.write_plot(bm.plots.specification_curve, result, arguments.out / "curve.png")
+        with together(arguments.out) as draft:
+            with atomic(draft / "sensitivity.nc") as file:
+                result.to_netcdf(file, engine="h5netcdf")
+            common.write_csv(table.assign(**marks), draft / "specifications.csv")
+            common.write_plot(bm.plots.specification_curve, result, draft / "curve.png")
         print(f"\nWrote sensitivity.nc, specifications.csv and curve.png to {arguments.out}")
 
 

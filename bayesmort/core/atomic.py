@@ -1,12 +1,18 @@
 """Files that appear whole or not at all."""
 
 import os
+import shutil
+import signal
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from bayesmort.errors import StorageError
+
+_UNFINISHED = ".unfinished-"
 
 
 @contextmanager
@@ -17,7 +23,8 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield draft
+            with _interrupts(at_once=True):
+                yield draft
             with draft.open("r+b") as written:
                 os.fsync(written.fileno())
             draft.replace(target)
@@ -27,3 +34,54 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise StorageError(
             f"Cannot write {target}: {error.strerror or error}. Choose another place."
         ) from error
+
+
+@contextmanager
+def together(folder: Path, *optional: str) -> Iterator[Path]:
+    """Yield a temporary folder whose files replace those in `folder` once all are written.
+
+    The old files go first, so that even a kill never leaves two runs' results side by side.
+    `optional` names files that an earlier run may have written although this one does not.
+    """
+    for leftover in folder.glob(f"{_UNFINISHED}*"):
+        shutil.rmtree(leftover, ignore_errors=True)
+    draft = folder / f"{_UNFINISHED}{uuid.uuid4().hex[:8]}"
+    mark = draft / ".begun"
+    try:
+        draft.mkdir(parents=True)
+        mark.touch()
+        yield draft
+        if not mark.exists():
+            raise StorageError(f"Another run is writing to {folder}. Give each its own folder.")
+        names = [path.name for path in draft.iterdir() if path != mark]
+        with _interrupts(at_once=False):
+            for name in {*names, *optional}:
+                for old in [folder / name, *folder.glob(f".{name}.*.part")]:
+                    old.unlink(missing_ok=True)
+            for name in names:
+                (draft / name).replace(folder / name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def _interrupts(*, at_once: bool) -> Iterator[None]:
+    """Raise a Ctrl-C at the block's end, since HDF5's callbacks can swallow one raised at once."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    heard = []
+
+    def remember(*arguments: Any) -> None:
+        heard.append(arguments)
+        if at_once:
+            usual(*arguments)
+
+    signal.signal(signal.SIGINT, remember)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if heard and (not at_once or usual is signal.default_int_handler):
+        usual(*heard[0])

@@ -30,7 +30,8 @@ def regional_sums(counts: xr.DataArray, region_of: Membership) -> xr.DataArray:
     xarray.DataArray
         Sums over the larger regions, missing where a part is.
     """
-    return _grouped(counts, "region", region_of).sum(skipna=False).transpose(*counts.dims)
+    sums = _by_region(counts, "region", region_of, lambda parts: parts.sum("region", skipna=False))
+    return sums.transpose(*counts.dims)
 
 
 def regional_means(
@@ -89,7 +90,7 @@ def from_stations(
     xarray.DataArray
         Means over `time` and `region`.
     """
-    measured = _grouped(values, "station", region_of).mean().transpose(..., "region")
+    measured = _by_region(values, "station", region_of, lambda parts: parts.mean("station"))
     known = list(measured["region"].values)
     filled = measured.reindex(region=sorted({*known, *(neighbours or {})}))
     for region, others in (neighbours or {}).items():
@@ -142,14 +143,20 @@ def correct_holidays(weekly: xr.DataArray) -> xr.DataArray:
     return weekly.where(~dips, (before + after) / 2)
 
 
-def _grouped(
-    values: xr.DataArray, dim: str, region_of: Membership
-) -> "xr.core.groupby.DataArrayGroupBy":
+def _by_region(
+    values: xr.DataArray,
+    dim: str,
+    region_of: Membership,
+    merge: Callable[[xr.DataArray], xr.DataArray],
+) -> xr.DataArray:
     if dim not in values.dims:
         raise DataError(f"Expected values over `{dim}`, but they are over {listed(values.dims)}.")
     find = region_of if callable(region_of) else region_of.get
     regions = {label: find(label) for label in values[dim].values}
     if homeless := [label for label, region in regions.items() if region is None]:
         raise DataError(f"No region is given for {listed(homeless)}. Add each to the mapping.")
-    labels = np.array(list(regions.values()), dtype=object)
-    return values.rename({dim: "region"}).assign_coords(region=labels).groupby("region")
+    # Not `groupby`, which loses the other coordinates in some versions of xarray.
+    labels = np.array([regions[label] for label in values[dim].values], dtype=object)
+    names = np.unique(labels)
+    parts = [merge(values.isel({dim: labels == name})) for name in names]
+    return xr.concat(parts, "region").assign_coords(region=names).transpose(..., "region")

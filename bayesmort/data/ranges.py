@@ -13,6 +13,7 @@ from bayesmort.errors import DataError, warn
 
 Range: TypeAlias = str | int | tuple[Any, Any] | list[Any] | slice
 
+_MOST_YEARS_AHEAD = 100
 _FORMS = "2015:2019, 2020-01:2021-07, 2020-Q1:2020-Q3, 2020-W10:2020-W20 or 2017-09-20:2018-03-31"
 _BOUND = re.compile(r"(\d{4})(?:-?W(\d{1,2})|-?Q([1-4])|-(\d{1,2})(?:-(\d{1,2}))?)?", re.IGNORECASE)
 
@@ -115,6 +116,39 @@ def select(calendar: Calendar, text: Range, what: str = "range") -> slice:
     if overhang or span.cuts(calendar):
         warn(f"The {what} {text!r} is taken as the periods {calendar[chosen].span}.")
     return chosen
+
+
+def reaching(calendar: Calendar, text: Range) -> Calendar:
+    """The calendar, continued to the end of a range that lies beyond it."""
+    span = parse_range(text, calendar.first_weekday)
+    if span.end.year > calendar.years[-1] + _MOST_YEARS_AHEAD:
+        raise DataError(
+            f"The range {text!r} ends over {_MOST_YEARS_AHEAD} years after the data, which cover "
+            f"{calendar.span}. Choose an earlier end."
+        )
+    last = max(span.end + pd.Timedelta(days=7), calendar.starts[-1])
+    longer = Calendar.spanning(calendar.starts[0], last, calendar.frequency)
+    return longer[: np.flatnonzero(span.holds(longer)).max(initial=len(calendar) - 1) + 1]
+
+
+class Ranges(tuple[str, ...]):
+    """Several ranges as text. Unlike a plain tuple, two of them are never read as one range."""
+
+
+def as_ranges(given: Any) -> Ranges:
+    """One range or a list of them, each as text. A tuple of two bounds is one range."""
+
+    def text(each: Any) -> str:
+        each = (each.start, each.stop) if isinstance(each, slice) else each
+        if isinstance(each, tuple | list):
+            return ":".join(map(text, each))
+        return str(each)[:10] if isinstance(each, dt.date | np.datetime64) else str(each)
+
+    several = given if isinstance(given, tuple | list) else [] if given is None else [given]
+    texts = [text(each) for each in several]
+    if type(given) is tuple and len(texts) == 2 and not any(":" in each for each in texts):
+        texts = [":".join(texts)]
+    return Ranges(dict.fromkeys(texts))
 
 
 def parse_years(years: Any) -> list[int]:

@@ -10,7 +10,8 @@ import xarray as xr
 from bayesmort.baselines import catalogue
 from bayesmort.baselines.base import Model, as_ranges
 from bayesmort.data import panel
-from bayesmort.data.ranges import Range
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import Range, select
 from bayesmort.errors import DataError, ModelError
 from bayesmort.evaluation.backtest import quick_method
 from bayesmort.evaluation.runner import Outcome, Runner, Task
@@ -54,6 +55,7 @@ def placebo(
         raise ModelError(
             f"The life table of {model.name} already holds {year}. Use an earlier table."
         )
+    select(Calendar.of(panel.validate(data)), year, "placebo year")
     train = (year - train_years, year - 1)
     fit = model.fit(data, train, method=method or quick_method(model), seed=seed, progress=False)
     table = excess(fit.predict(year), by, period)

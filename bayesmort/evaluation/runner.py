@@ -4,9 +4,9 @@ import hashlib
 import json
 import os
 import signal
+import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, as_completed
 from contextlib import closing, suppress
@@ -22,7 +22,14 @@ from tqdm import tqdm
 
 from bayesmort.core import cores
 from bayesmort.core.atomic import atomic
-from bayesmort.errors import BayesmortError, BayesmortWarning, ConvergenceWarning, listed, warn
+from bayesmort.errors import (
+    BayesmortError,
+    BayesmortWarning,
+    ConvergenceWarning,
+    collected,
+    listed,
+    warn,
+)
 
 
 class _Bar(tqdm):
@@ -140,15 +147,13 @@ def _announce(outcomes: list[Outcome]) -> None:
 
 
 def _attempt(task: Task) -> Outcome:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayesmortWarning)
+    with collected() as heard:
         try:
             result = task.work(**task.arguments)
         except Exception as error:
             kind = "" if isinstance(error, BayesmortError) else f"{type(error).__name__}: "
             return Outcome(task.label, None, f"{kind}{error}")
-    ours = [str(each.message) for each in caught if issubclass(each.category, BayesmortWarning)]
-    result.attrs["warnings"] = " ".join(dict.fromkeys(ours))
+    result.attrs["warnings"] = " ".join(heard)
     return Outcome(task.label, result)
 
 
@@ -187,11 +192,23 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.name == "nt" or os.getppid() == parent:
-            time.sleep(0.3)
+        _outlive(parent)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _outlive(parent: int) -> None:
+    """Return once the parent process has ended."""
+    if sys.platform == "win32":  # where an orphan keeps its parent's id
+        import _winapi
+
+        with suppress(OSError):  # it has ended already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.3)
 
 
 def _on_cluster(tasks: dict[int, Task], client: Any) -> Iterator[tuple[int, Outcome]]:

@@ -114,6 +114,8 @@ def total_excess(
 def summarise_total(expected: xr.Dataset, interval: float) -> xr.Dataset:
     """The one row of `excess`, as a Dataset of numbers."""
     summed = totals(expected)
+    if summed["observed"].isnull().all():
+        raise DataError("The predicted range holds no counts, so it has no excess.")
     row = excess_table(summed, interval).drop(columns=["period", "partial"]).iloc[0]
     figures = row.astype(float).to_dict() | {"excess_sd": float(summed["draws"].std())}
     return xr.Dataset(figures, attrs={"converged": expected.attrs["converged"]})

@@ -1,9 +1,11 @@
 """A fitted model."""
 
+import hashlib
+import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,11 @@ from bayesmort.baselines.base import Model
 from bayesmort.baselines.regression import Regression
 from bayesmort.baselines.training import training_data
 from bayesmort.core import cores, display
+from bayesmort.data import panel, usual_rates
 from bayesmort.data.periods import Calendar
-from bayesmort.data.ranges import Range, select
-from bayesmort.errors import ConvergenceWarning, ModelError, unknown, warn
-from bayesmort.fitting import prediction
+from bayesmort.data.ranges import Range
+from bayesmort.errors import ConvergenceWarning, ModelError, ModelWarning, collected, warn
+from bayesmort.fitting import prediction, target
 from bayesmort.inference import compat, pointwise
 from bayesmort.inference.diagnostics import Diagnostics, diagnose
 from bayesmort.inference.problem import Problem
@@ -132,55 +135,100 @@ class Fit:
         self,
         period: Range,
         *,
-        covariates: Literal["observed", "typical"] = "observed",
+        covariates: target.Covariates = "observed",
         lazy: bool | None = None,
+        population: Any = None,
     ) -> xr.Dataset:
         """Joint draws of the deaths to be expected.
 
         Parameters
         ----------
         period
-            A range within the data, such as "2020-01:2022-12", both ends included.
+            A range such as "2020-01:2022-12", both ends included. It may reach past the data's end.
         covariates
             "observed": a heat wave's deaths are expected. "typical": covariates take their
-            training mean for the season, so a heat wave's deaths are excess.
+            training mean for the season and vary as they did between the training years, so an
+            unusual heat wave's deaths are excess. Missing values are always typical.
+            A dict gives counterfactual values by name: a number, a DataArray, or a function of
+            the data's, as in ``{"temperature": lambda degrees: degrees + 2}``. Predictions of
+            one range are paired draw by draw, and `bm.compare` gives their difference.
         lazy
             Make the draws only when they are read. The default does so for large predictions.
             The values are the same either way.
+        population
+            A path, DataFrame or Dataset with the population of periods for which the data have
+            none. By default the data's is extended, with a warning.
 
         Returns
         -------
         xarray.Dataset
             `observed` (time and strata); `expected` (counts, with `chain` and `draw` in front);
-            `expected_mean` (the same without count noise); `population` if known; and, for
-            classical models and maximum likelihood, the exact `expected_point`.
+            `expected_mean` (the same without count noise and the variation of typical
+            covariates); `population` if known; and, for classical models and maximum likelihood,
+            the exact `expected_point`. The attribute `assumed` lists, as JSON, what was filled
+            in and where the data give little support.
         """
-        if covariates not in ("observed", "typical"):
-            raise ModelError(unknown("choice of covariates", covariates, ["observed", "typical"]))
-        target = self.data.isel(time=select(Calendar.of(self.data), period, "predicted range"))
-        # Models learn which counts exist, but never their values.
-        blind = target.assign(deaths=target["deaths"] * 0)
+        asked = target.prepare(self.model, self.data, self.training, period, covariates, population)
+        result = self._predict(asked, lazy)
+        cautions = [*self._seen(asked.frame.calendar), *self.model.cautions(asked.frame)]
+        if (
+            "expected_point" in result
+            and (result["expected_point"].sum(asked.frame.strata) < 0).any()
+        ):
+            cautions.append("The trend runs below zero deaths. Predict a range nearer to training.")
+        for caution in cautions:
+            warn(caution, ModelWarning)
+        return result.assign_attrs(assumed=json.dumps(asked.assumed + cautions, ensure_ascii=False))
+
+    def _seen(self, calendar: Calendar) -> list[str]:
+        """Say which predicted periods have informed the baseline."""
+        counted = self.training["deaths"].notnull().any(panel.strata(self.training)).values
+        seen = calendar.starts.isin(self.training["time"].values[counted])
+        if seen.any():
+            return [
+                f"The model was trained on {seen.sum():,} of the predicted periods, within "
+                f"{calendar[seen].span}, and takes their deaths as normal. Their excess comes out "
+                "too near zero. Leave them out of `train`, or `exclude` them."
+            ]
+        if calendar.years[0] <= (self.model.informed_until or 0):
+            return [f"The life table holds deaths up to {self.model.informed_until} already."]
+        return []
+
+    def _predict(self, asked: target.Target, lazy: bool | None = None) -> xr.Dataset:
         with cores.one_thread:
-            frame = Frame(
-                self.training, blind, covariates == "typical", self.data.get("population")
-            )
-            predictor = self.model.predictor(frame, self.estimate)
-            result = prediction.predict(predictor, self.posterior, target, self.settings, lazy)
+            predictor = self.model.predictor(asked.frame, self.estimate)
+            result = prediction.predict(predictor, self.posterior, asked.data, self.settings, lazy)
         result.attrs = self.data.attrs | {
             "model": self.model.name,
             "method": self.method,
             "approximate": "yes" if self.approximate else "no",
             "converged": "yes" if self.diagnostics().converged else "no",
             "train": self.train,
-            "covariates": covariates,
+            "covariates": asked.covariates,
             "seed": str(self.seed),
+            "fit": self._fingerprint,
         }
-        return result
+        return result.assign_attrs(usual_rates.as_attribute(self.training))
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """The same for fits whose draws belong together, in memory or loaded from a file."""
+        about = json.dumps([self.model.spec(), self.train, self.method, self.seed], default=str)
+        digest = hashlib.sha256(about.encode() + np.nan_to_num(self.training["deaths"]).tobytes())
+        for group in (self.posterior, self.estimates):
+            for name in sorted(map(str, group)):
+                digest.update(group[name].values.flat[:8].tobytes())
+        return digest.hexdigest()[:16]
 
     def posterior_predictive(self) -> xr.Dataset:
         """Replications of the training data, with the shocks as fitted."""
-        replications = self.predict(self.train)
-        return replications.assign(observed=self.training["deaths"])
+        with collected():  # the fit has spoken of the training data's gaps
+            asked = target.prepare(self.model, self.data, self.training, self.train)
+        deaths = self.training["deaths"]
+        for name in self.model.seasonal_variables:
+            deaths = deaths.where(self.training[name].notnull())
+        frame = replace(asked.frame, target=asked.frame.target.assign(deaths=deaths * np.nan))
+        return self._predict(asked._replace(frame=frame)).assign(observed=deaths)
 
     def check(self) -> pd.DataFrame:
         """Posterior predictive checks; see `bm.predictive_checks`."""
@@ -240,6 +288,10 @@ class Fit:
 
     def _lines(self) -> tuple[str, list[str], pd.DataFrame]:
         return self.title, [self.diagnostics().verdict, *self.notes], self.model.summary()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached can be made again, and a trace holds functions that cannot be pickled.
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
         return display.as_text(*self._lines())

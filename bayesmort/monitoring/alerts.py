@@ -50,7 +50,7 @@ def monitor(
         "warning" where `prob_excess` is at least 0.975 and "alarm" if `z` is also at least 4.
         Otherwise it is "none", "incomplete" or "no data".
     """
-    summed = completed_totals(expected, nowcast, by, "step", quiet=True)
+    summed = completed_totals(expected, nowcast, by, "step", quiet=True, forecast=True)
     warn_if_unconverged(expected)
     calendar, observed, draws = Calendar.of(expected), summed["observed"], summed["draws"]
     if expected.attrs.get("model") == "serfling" and observed.size < expected["observed"].size:
@@ -62,7 +62,7 @@ def monitor(
         )
     completed = summed.get("completed", observed.broadcast_like(draws))
     surplus, best = completed - draws, completed.mean("sample")
-    scaled = completed**_POWER - draws**_POWER
+    scaled = completed**_POWER - draws.clip(0) ** _POWER
     spread = scaled.std("sample", skipna=False)
     z = scaled.mean("sample") / spread.where(spread > 0)
     chance = (surplus > 0).mean("sample").where(observed.notnull())

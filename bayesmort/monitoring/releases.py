@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import xarray as xr
 
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
-from bayesmort.errors import DataError, DataWarning, listed
+from bayesmort.errors import DataError, collected, listed
 from bayesmort.monitoring.reporting import RELEASES
 from bayesmort.reading import sources
 from bayesmort.reading.labels import dates
@@ -39,8 +38,7 @@ class UndatedError(DataError):
 def read_releases(source: Any, as_of: Any = None, **reading: Any) -> xr.Dataset:
     """A panel over time, `as_of` and strata, as far as they were released by `as_of`."""
     last = None if as_of is None else day(as_of, "`as_of`")
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always", DataWarning)
+    with collected() as heard:
         data = _read(source, last, reading)
     data = data.transpose("time", "as_of", ...).sortby("as_of")
     counts, calendar, released = data["deaths"], Calendar.of(data), data.indexes["as_of"]
@@ -68,7 +66,7 @@ def read_releases(source: Any, as_of: Any = None, **reading: Any) -> xr.Dataset:
     data.attrs = {key: value for key, value in data.attrs.items() if key != "findings"}
     for finding in findings:
         if not any(words in finding for words in _EXPECTED):
-            panel.note(data, finding, loud=any(finding == str(w.message) for w in heard))
+            panel.note(data, finding, loud=finding in heard)
     return data
 
 

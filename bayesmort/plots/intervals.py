@@ -38,7 +38,10 @@ def forest(
             unknown("measure", measure, [c[:-6] for c in table if c.endswith("_lower")])
         )
     if table[measure].isna().all():
-        raise DataError(f"The table has no {measure}; rates need a population.")
+        unseen = "observed" in table and table["observed"].isna().all()
+        cause = 'a forecast has only "expected"' if unseen else "rates need a population"
+        raise DataError(f"The table has no {measure}; {cause}.")
+    table = table.reset_index(drop=all(not name or name in table for name in table.index.names))
     if "rank" in table and "status" in table:  # from `excess_by_place`
         mark = (" (" + table["status"] + ")").where(table["status"] != "ok", "")
         mark = mark.mask(table["status"] == "poorly covered", "")

@@ -31,7 +31,7 @@ def observed_expected(
     """
     ax, summed, calendar = (
         style.axes(ax),
-        totals(expected, period="step", quiet=True),
+        totals(expected, period="step", quiet=True, forecast=True),
         Calendar.of(expected),
     )
     bands = _bands(ax, calendar, summed["draws"].values, summed["point"].values, interval)
@@ -39,9 +39,9 @@ def observed_expected(
     (seen,) = ax.plot(
         calendar.starts, summed["observed"], "o-" if few else "-", color="black", ms=3, lw=1
     )
-    style.legend(
-        ax, [seen, *bands], ["Observed", "Expected", "50% interval", f"{interval:.0%} interval"]
-    )
+    labels = ["Observed", "Expected", "50% interval", f"{interval:.0%} interval"]
+    first = int(summed["observed"].isnull().all())
+    style.legend(ax, [seen, *bands][first:], labels[first:])
     ax.set_ylabel(f"Deaths per {calendar.frequency}")
     return style.stamp(ax, summed.attrs)
 
@@ -50,10 +50,12 @@ def cumulative_excess(
     expected: xr.Dataset, *, ax: Axes | None = None, interval: float = 0.95
 ) -> Axes:
     """Excess deaths added up over the prediction; arguments as in `observed_expected`."""
-    ax, summed = style.axes(ax), totals(expected, period="step", quiet=True).fillna(0)
+    summed = _with_counts(totals(expected, period="step", quiet=True))
+    last = int(np.flatnonzero(summed["observed"].notnull())[-1]) + 1
+    ax, summed = style.axes(ax), summed.isel(period=slice(last)).fillna(0)
     observed = summed["observed"].values
     draws, point = ((observed - summed[name].values).cumsum(axis=-1) for name in ("draws", "point"))
-    bands = _bands(ax, Calendar.of(expected), draws, point, interval)
+    bands = _bands(ax, Calendar.of(expected)[:last], draws, point, interval)
     ax.axhline(0, color=style.GREY, lw=0.8)
     style.legend(ax, bands, ["Estimate", "50% interval", f"{interval:.0%} interval"])
     ax.set_ylabel("Cumulative excess deaths")
@@ -76,7 +78,7 @@ def heat_map(
     """
     if not isinstance(by, str):
         raise DataError("A heat map has one stratum as its rows.")
-    summed = totals(expected, by, period, quiet=True)
+    summed = _with_counts(totals(expected, by, period, quiet=True))
     if by != "age":
         summed = summed.sortby(
             summed["observed"].sum("period") / summed["point"].sum("period"), ascending=False
@@ -96,6 +98,15 @@ def heat_map(
         image, ax=ax, label=style.MEASURES["p_score"], extend="both", pad=0.02, aspect=30
     )
     return style.stamp(ax, summed.attrs)
+
+
+def _with_counts(summed: xr.Dataset) -> xr.Dataset:
+    if summed["observed"].isnull().all():
+        raise DataError(
+            "No deaths are observed in this range yet, so there is no excess to draw. "
+            "`plots.observed_expected` shows the forecast."
+        )
+    return summed
 
 
 def _bands(

@@ -1,6 +1,5 @@
 """A source of many places as a panel for each, so that they need not share a calendar."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import panel
-from bayesmort.errors import DataError, DataWarning, unknown
+from bayesmort.errors import DataError, collected, unknown
 from bayesmort.reading import sources
 from bayesmort.reading.labels import regions
 from bayesmort.reading.labels.spelling import margin
@@ -56,8 +55,7 @@ def read_places(source: Any, **reading: Any) -> dict[str, Place]:
 
 
 def _attempt(source: Any, reading: dict[str, Any]) -> Place:
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always", DataWarning)
+    with collected() as heard:
         try:
             data = read(source, **reading)
             require_deaths(data)
@@ -66,5 +64,4 @@ def _attempt(source: Any, reading: dict[str, Any]) -> Place:
     counted = np.flatnonzero(np.isfinite(panel.cells(data, "deaths")).any(axis=1))
     if not len(counted):
         return None, ["There are no counts."]
-    said = [str(each.message) for each in heard if issubclass(each.category, DataWarning)]
-    return data.isel(time=slice(counted[0], counted[-1] + 1)), said
+    return data.isel(time=slice(counted[0], counted[-1] + 1)), list(heard)

@@ -50,7 +50,7 @@ def write_report(
     """
 
     def table(by: str | None, period: str) -> pd.DataFrame:
-        return excess_table(totals(expected, by, period, quiet=True), interval)
+        return excess_table(totals(expected, by, period, quiet=True, forecast=True), interval)
 
     total, calendar = table(None, "total"), Calendar.of(expected)
     figures = [
@@ -61,11 +61,16 @@ def write_report(
             expected,
             interval=interval,
         ),
-        pages.figure(
-            "Cumulative excess", 3.6, plots.cumulative_excess, expected, interval=interval
-        ),
     ]
-    if boundaries is not None:
+    seen = bool(total["observed"].notna().any())
+    measure, subject = ("p_score", "Excess") if seen else ("expected", "Expected deaths")
+    if seen:
+        figures.append(
+            pages.figure(
+                "Cumulative excess", 3.6, plots.cumulative_excess, expected, interval=interval
+            )
+        )
+    if boundaries is not None and seen:
         areas, rows = read_boundaries(boundaries), table("region", "total")
         figures.append(pages.figure("Map of excess", 7, plots.map, rows, areas))
         if rows["observed"].count() >= _MANY_REGIONS:
@@ -77,9 +82,11 @@ def write_report(
             rows = table(dim, "total")
             tables[f"By {dim}"] = wording.compact(rows.drop(columns="period"))
             figures.append(
-                pages.figure(f"Excess by {dim}", style.rows_height(len(rows)), plots.forest, rows)
+                pages.figure(
+                    f"{subject} by {dim}", style.rows_height(len(rows)), plots.forest, rows, measure
+                )
             )
-    if expected.sizes.get("region", 0) > 1 and len(calendar) > 1:
+    if seen and expected.sizes.get("region", 0) > 1 and len(calendar) > 1:
         period = "step" if len(calendar) <= 160 or calendar.per_year <= 12 else "month"
         height = style.rows_height(expected.sizes["region"]) + 0.3
         figures.append(
@@ -90,7 +97,7 @@ def write_report(
     pages.write(
         "page.html",
         path,
-        title=f"Excess deaths, {calendar.span.replace(':', ' to ')}",
+        title=f"{'Excess' if seen else 'Expected'} deaths, {calendar.span.replace(':', ' to ')}",
         source=fit.data.attrs.get("source", "a table"),
         alerts=wording.alerts(fit),
         headline=wording.headline(total),

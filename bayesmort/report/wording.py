@@ -1,17 +1,30 @@
 """Results in plain words, for the report and the command line."""
 
+import json
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmort.data.periods import Calendar
 from bayesmort.fitting.fit import Fit
 
+_COVARIATES = {
+    "observed": "Covariates are as observed, so deaths that go with the actual weather count "
+    "as expected.",
+    "typical": "Covariates are typical for the season, so deaths from unusual weather count "
+    "as excess.",
+}
+
 
 def headline(total: pd.DataFrame) -> str:
     """The one row of `excess` as three sentences."""
     row, level = total.iloc[0], f"{total.attrs['interval']:.0%}"
     if pd.isna(row["observed"]):
-        return "The predicted range holds no counts, so there is no excess to report."
+        return (
+            f"No deaths are observed in this range yet. {row['expected']:,.0f} are expected, with "
+            f"a {level} interval from {row['expected_lower']:,.0f} to {row['expected_upper']:,.0f}."
+        )
     sides = "more" if row["excess"] >= 0 else "fewer"
     unclear = row["excess_lower"] <= 0 <= row["excess_upper"]
     return (
@@ -41,26 +54,20 @@ def caveats(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[str]:
         said.append(
             "This model takes cells as independent, which makes the intervals of totals too narrow."
         )
-    if fit.model.seasonal_variables:
+    kind = expected.attrs["covariates"]
+    if fit.model.seasonal_variables and kind in _COVARIATES:
+        said.append(_COVARIATES[kind])
+    row = total.iloc[0]
+    if row["missing_cells"] and pd.notna(row["observed"]):
         said.append(
-            "Covariates are as observed, so deaths that go with the actual weather count "
-            "as expected."
-            if expected.attrs["covariates"] == "observed"
-            else (
-                "Covariates are typical for the season, so deaths from unusual weather "
-                "count as excess."
-            )
+            f"{row['missing_cells']:,} missing counts are left out of observed and expected deaths "
+            "alike."
         )
-    if missing := int(total["missing_cells"].iloc[0]):
-        said.append(
-            f"{missing:,} missing counts are left out of observed and expected deaths alike."
-        )
-    if expected["time"].isin(fit.training["time"]).any():
-        said.append(
-            "The range overlaps the training range, whose deaths the model has already seen."
-        )
+    said += json.loads(expected.attrs.get("assumed", "[]"))
     if fit.approximate:
         said.append(f"The intervals are approximate ({fit.method}).")
+    if pd.isna(row["observed"]):
+        return said
     return [
         *said,
         "Excess deaths are a difference from a baseline. They do not say what caused it.",
@@ -80,6 +87,12 @@ def compact(table: pd.DataFrame) -> pd.DataFrame:
         shown["period"] = shown["period"].where(~table["partial"], shown["period"] + " (part)")
     for name in ("observed", "expected"):
         shown[name] = ["" if pd.isna(value) else f"{value:,.0f}" for value in table[name]]
+    unseen = table["observed"].isna()
+    shown["expected"] = shown["expected"].mask(
+        unseen, np.array(with_interval("expected", 0), object)
+    )
+    if unseen.all():
+        return shown.drop(columns="observed")
     shown["excess"], shown["% of expected"] = (
         with_interval("excess", 0),
         with_interval("p_score", 1),
@@ -99,10 +112,14 @@ def recipe(fit: Fit, expected: xr.Dataset) -> str:
         for name in ("method", "seed", "draws", "chains", "tune", "target_accept")
     }
     arguments = ", ".join(f"{name}={value!r}" for name, value in given.items() if value is not None)
+    kind = expected.attrs["covariates"]
+    covariates = (
+        "{...}" if kind == "counterfactual" else repr(kind.replace("partly typical", "observed"))
+    )
     return (
         "import bayesmort as bm\n\n"
         'saved = bm.load("fit.nc")  # from fit.save("fit.nc"); holds the data and the model\n'
         f"fit = saved.model.fit(saved.data, {fit.train!r}, {arguments})\n"
         f"bm.excess(fit.predict({Calendar.of(expected).span!r}, "
-        f"covariates={expected.attrs['covariates']!r}))"
+        f"covariates={covariates}))"
     )

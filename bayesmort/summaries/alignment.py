@@ -1,6 +1,6 @@
 """Bring the predictions of different models to periods and strata that they share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -93,8 +93,17 @@ def on_ages(summed: xr.Dataset, bands: list[str]) -> xr.Dataset:
     """Sum the result of `totals` into wider age bands."""
     if list(summed["age"].values) == bands:
         return summed
+    counted = summed["observed"].notnull()
+
+    def merge(name: Hashable, values: xr.DataArray) -> xr.DataArray:
+        everything = sum_ages(values, bands, skipna=True)
+        if name in ("missing_cells", "cells"):
+            return everything
+        # Forecasts count only in a band that has no observed deaths at all.
+        return sum_ages(values.where(counted), bands, skipna=True).fillna(everything)
+
     merged = {
-        name: sum_ages(values, bands, skipna=True) if "age" in values.dims else values
+        name: merge(name, values) if "age" in values.dims else values
         for name, values in summed.items()
     }
     return xr.Dataset(merged, {"age": bands}, summed.attrs)

@@ -6,8 +6,11 @@ import xarray as xr
 
 from bayesmort.core.intervals import tails
 from bayesmort.core.lazy import draw_chunks
-from bayesmort.data import panel
+from bayesmort.data import outliers, panel
+from bayesmort.data.periods import Calendar
 from bayesmort.summaries.totals import check_prediction
+
+_ODD, _MOST_SERIES = "most unusual step", 200
 
 
 def predictive_checks(replications: xr.Dataset) -> pd.DataFrame:
@@ -23,7 +26,9 @@ def predictive_checks(replications: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         For each `statistic`, its `observed` value, the draws' median (`replicated`) and 95%
         interval, and `p_value`, the share of draws above the observed value. One near 0 or 1
-        shows something that the model misses.
+        shows something that the model misses. "most unusual step" is the largest distance of a
+        period from the season's usual, in robust standard deviations. Fitted shocks would
+        replicate a faulty period, so it is set against series of ordinary scatter instead.
     """
     check_prediction(replications)
     observed = panel.cells(replications, "observed")
@@ -37,6 +42,7 @@ def predictive_checks(replications: xr.Dataset) -> pd.DataFrame:
         actual = np.broadcast_to(np.nan_to_num(observed), mean.shape)
         pairs.append([_statistics(values, mean, counted) for values in (actual, counts)])
     seen, drawn = (pd.concat(side, ignore_index=True) for side in zip(*pairs, strict=True))
+    seen[_ODD], drawn[_ODD] = _most_unusual(observed, Calendar.of(replications), len(drawn))
     lower, upper = tails(0.95)
     table = {
         "observed": seen.median(),
@@ -48,7 +54,18 @@ def predictive_checks(replications: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(table).rename_axis("statistic").reset_index()
 
 
+def _most_unusual(deaths: np.ndarray, calendar: Calendar, draws: int) -> tuple[float, np.ndarray]:
+    counts, flat = outliers.step_sums(deaths, calendar, np.ones((deaths.shape[1], 1)))
+    usual, scatter = outliers.usual_counts(counts, flat, calendar)
+    # On the scale of square roots, Poisson noise has an sd of one half.
+    noise = np.random.default_rng(0).normal(0, scatter / 2, (len(usual), _MOST_SERIES))
+    series = np.hstack([counts, np.round((np.sqrt(usual) + noise).clip(0) ** 2)])
+    largest = outliers.distances(series, *outliers.usual_counts(series, flat, calendar)).max(axis=0)
+    return largest[0], np.resize(largest[1:], draws)
+
+
 def _statistics(counts: np.ndarray, mean: np.ndarray, counted: np.ndarray) -> pd.DataFrame:
+    mean = mean.clip(0)  # a classical model's draws can fall below zero
     steps = counted.any(axis=1)
     by_step = (counts - mean).sum(axis=2)[:, steps] / np.sqrt(mean.sum(axis=2)[:, steps] + 1e-9)
     lagged = (by_step[:, 1:] * by_step[:, :-1]).sum(axis=1)

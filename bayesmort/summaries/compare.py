@@ -52,7 +52,8 @@ def compare(
     pandas.DataFrame
         `model`, `method` and `converged`; the columns of `excess`; and `difference` in excess
         from the reference. The difference's bounds treat the two models' errors as independent,
-        which overstates them for models fitted to the same years.
+        which overstates them for models fitted to the same years. Predictions of one fit are
+        paired draw by draw, and their difference is that of `expected_mean`, free of noise.
     """
     found = alignment.predictions(results, predict)
     by = [by] if isinstance(by, str) else list(by or [])
@@ -67,16 +68,22 @@ def compare(
             raise DataError(unknown("result", name, found))
     stepwise = period == "step"
     period = alignment.steps_as_ranges(found) if stepwise else period
-    summed = {name: totals(each, by, period) for name, each in found.items()}
-    if "age" in by:
-        bands = alignment.common_ages(found)
-        summed = {name: alignment.on_ages(each, bands) for name, each in summed.items()}
+
+    def add(name: str, **options: Any) -> xr.Dataset:
+        sums = totals(found[name], by, period, forecast=True, **options)
+        return alignment.on_ages(sums, alignment.common_ages(found)) if "age" in by else sums
+
+    summed = {name: add(name) for name in found}
     level = _level(by, stepwise or period in ("month", "quarter"))
     tables = []
     for name, each in summed.items():
         warn_if_unconverged(found[name])
         table = excess_table(each, interval)
-        difference = _difference(name, each, reference, summed[reference], interval)
+        paired = name == reference or _of_one_fit(each, summed[reference])
+        ours, theirs = each, summed[reference]
+        if paired and name != reference:
+            ours, theirs = (add(n, variable="expected_mean", quiet=True) for n in (name, reference))
+        difference = _difference(name, ours, reference, theirs, interval, paired)
         table = table.merge(difference, how="left", on=["period", *by])
         if name in (backtests or {}):
             table = table.assign(**_scores((backtests or {})[name].scores, level))
@@ -91,8 +98,13 @@ def compare(
     return result
 
 
+def _of_one_fit(ours: xr.Dataset, theirs: xr.Dataset) -> bool:
+    same_size = ours.sizes["sample"] == theirs.sizes["sample"]
+    return same_size and "fit" in ours.attrs and ours.attrs["fit"] == theirs.attrs.get("fit")
+
+
 def _difference(
-    name: str, ours: xr.Dataset, reference: str, theirs: xr.Dataset, interval: float
+    name: str, ours: xr.Dataset, reference: str, theirs: xr.Dataset, interval: float, paired: bool
 ) -> pd.DataFrame:
     ours, theirs = xr.align(ours, theirs, join="inner", exclude=["sample"])
     seen = float(ours["observed"].sum()), float(theirs["observed"].sum())
@@ -102,11 +114,13 @@ def _difference(
             "They do not cover the same people or the same time."
         )
     count = max(ours.sizes["sample"], theirs.sizes["sample"])
-    # Fits with one seed share random numbers, so their draws are paired anew.
-    order = np.arange(count) if name == reference else np.random.default_rng(0).permutation(count)
+    # Different fits with one seed share random numbers, so their draws are paired anew.
+    order = np.arange(count) if paired else np.random.default_rng(0).permutation(count)
     first = ours["draws"].isel(sample=np.arange(count) % ours.sizes["sample"])
     second = theirs["draws"].isel(sample=order % theirs.sizes["sample"])
-    gap = ours["observed"] - theirs["observed"]
+    # Where neither side has counts yet, both will face the same ones.
+    unseen = ours["observed"].isnull() & theirs["observed"].isnull()
+    gap = (ours["observed"] - theirs["observed"]).where(~unseen, 0)
     point = gap - ours["point"] + theirs["point"]
     return tabulate(with_bounds("difference", point, gap - first + second, interval), ours)
 

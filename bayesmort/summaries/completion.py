@@ -21,13 +21,14 @@ def completed_totals(
     *,
     cumulative: bool = False,
     quiet: bool = False,
+    forecast: bool = False,
 ) -> xr.Dataset:
     """The result of `totals`. With a nowcast, `observed` is what that had reported, and
     `completed` holds a draw of the final count for each draw of the expected one."""
     if nowcast is None:
-        return totals(expected, by, period, cumulative=cumulative, quiet=quiet)
+        return totals(expected, by, period, cumulative=cumulative, quiet=quiet, forecast=forecast)
     expected = with_reported(expected, nowcast)
-    summed = totals(expected, by, period, cumulative=cumulative, quiet=quiet)
+    summed = totals(expected, by, period, cumulative=cumulative, quiet=quiet, forecast=forecast)
     shared = np.intersect1d(expected["time"], nowcast["time"])
     now = _matched(nowcast.sel(time=shared), expected)
     to_come = (now["completed"] - now["reported"]).reindex(time=expected["time"], fill_value=0)

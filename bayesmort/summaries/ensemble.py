@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmort.data import panel
+from bayesmort.data import panel, usual_rates
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range
 from bayesmort.errors import DataError, listed, warn
@@ -50,7 +50,7 @@ def ensemble(
     )
 
     def summed(name: str, variable: str) -> xr.Dataset:
-        result = totals(found[name], by, period, variable=variable, quiet=True)
+        result = totals(found[name], by, period, variable=variable, quiet=True, forecast=True)
         return alignment.on_ages(result, alignment.common_ages(found)) if "age" in by else result
 
     grid = summed(lead, "expected")
@@ -63,11 +63,11 @@ def ensemble(
         member = members["expected"]
         picked = np.resize(rng.permutation(member.sizes["sample"]), count)
         # Whole weeks or another vintage count other deaths, so it is the excess that carries over.
-        shift = grid["observed"] - member["observed"]
+        shift = (grid["observed"] - member["observed"]).where(grid["observed"].notnull(), 0)
         if float(abs(shift).sum()) > 0:
             warn(f"{name} and {lead} count different deaths. The ensemble shows those of {lead}.")
         for variable, each in members.items():
-            parts[variable].append((each["draws"].isel(sample=picked) + shift).clip(0))
+            parts[variable].append(each["draws"].isel(sample=picked) + shift)
         point = point + share * (member["point"] + shift)
         population = population.fillna(member["population"])
     order = rng.permutation(draws)
@@ -129,12 +129,18 @@ def _attributes(
     attributes = {
         key: ", ".join(said(key)) for key in ("train", "covariates", "simulated") if said(key)
     }
-    return attributes | {
-        "frequency": Calendar.of(found[lead]).frequency,
-        "findings": json.dumps(panel.findings(found[lead])),
-        "model": "ensemble",
-        "method": "mixture",
-        "approximate": "yes" if "yes" in said("approximate") else "no",
-        "converged": "no" if "no" in said("converged") else "yes",
-        "weights": json.dumps(shares),
-    }
+    assumed = dict.fromkeys(each for text in said("assumed") for each in json.loads(text))
+    return (
+        attributes
+        | usual_rates.shared(found.values())
+        | {
+            "assumed": json.dumps(list(assumed), ensure_ascii=False),
+            "frequency": Calendar.of(found[lead]).frequency,
+            "findings": json.dumps(panel.findings(found[lead])),
+            "model": "ensemble",
+            "method": "mixture",
+            "approximate": "yes" if "yes" in said("approximate") else "no",
+            "converged": "no" if "no" in said("converged") else "yes",
+            "weights": json.dumps(shares),
+        }
+    )

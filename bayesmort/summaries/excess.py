@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.core.intervals import tabulate, with_bounds
-from bayesmort.errors import ConvergenceWarning, warn
+from bayesmort.errors import ConvergenceWarning, ModelWarning, warn
 from bayesmort.summaries.completion import completed_totals
 from bayesmort.summaries.windows import Period
 
@@ -22,6 +22,8 @@ def excess(
     nowcast: xr.Dataset | None = None,
 ) -> pd.DataFrame:
     """Observed minus expected deaths, summed draw by draw.
+
+    A row after the last observed count, as in a forecast, shows the expected deaths alone.
 
     Parameters
     ----------
@@ -49,7 +51,7 @@ def excess(
         not cover the period exactly); `missing_cells` (left out of both sides); and `covered`,
         the share of cells that have a count.
     """
-    summed = completed_totals(expected, nowcast, by, period, cumulative=cumulative)
+    summed = completed_totals(expected, nowcast, by, period, cumulative=cumulative, forecast=True)
     warn_if_unconverged(expected)
     return excess_table(summed, interval)
 
@@ -62,6 +64,8 @@ def warn_if_unconverged(expected: xr.Dataset) -> None:
 
 def excess_measures(summed: xr.Dataset, baseline: xr.DataArray) -> dict[str, xr.DataArray]:
     """Every measure of excess against one baseline: the point estimate or the draws."""
+    # A classical model's draws are cut at zero only here, once they have been summed.
+    baseline = baseline.clip(0)
     surplus = summed["observed"] - baseline
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
@@ -84,9 +88,26 @@ def excess_table(summed: xr.Dataset, interval: float = 0.95) -> pd.DataFrame:
         columns |= with_bounds("completed", summed["observed"], final, interval)
     for name, point in excess_measures(summed, summed["point"]).items():
         columns |= with_bounds(name, point, drawn[name], interval)
+    _hold_estimates(columns, list(drawn))
     columns["prob_excess"] = (drawn["excess"] > 0).mean("sample").where(observed.notnull())
     columns |= {name: summed[name] for name in ("partial", "missing_cells")}
     columns["covered"] = 1 - summed["missing_cells"] / summed["cells"]
     table = tabulate(columns, summed)
     table.attrs["interval"] = interval
     return table
+
+
+def _hold_estimates(columns: dict[str, xr.DataArray], measures: list[str]) -> None:
+    """Let bounds in whole deaths hold a fractional estimate, and warn of any other outside."""
+    point, lower, upper = (columns[f"expected{end}"] for end in ("", "_lower", "_upper"))
+    outside = np.maximum(point - upper, lower - point)
+    if (outside >= 1).any():
+        warn(
+            "Expected deaths lie outside their own interval, because the draws are very skewed. "
+            "Go by the interval, or merge strata.",
+            ModelWarning,
+        )
+    for name in measures:
+        for end, further in (("lower", np.fmin), ("upper", np.fmax)):
+            bound = columns[f"{name}_{end}"]
+            columns[f"{name}_{end}"] = bound.where(~(outside < 1), further(bound, columns[name]))

@@ -28,6 +28,7 @@ def totals(
     cumulative: bool = False,
     variable: str = "expected",
     quiet: bool = False,
+    forecast: bool = False,
 ) -> xr.Dataset:
     """Sum observed deaths and every predictive draw by period and strata.
 
@@ -43,14 +44,17 @@ def totals(
         The draws to sum: "expected", or "expected_mean" for those without count noise.
     quiet
         Do not warn of missing counts.
+    forecast
+        Give a total that lies after its strata's last counts its expected deaths. Such totals
+        must not be added to others that are compared with observed deaths.
 
     Returns
     -------
     xarray.Dataset
         `draws` over `sample`, `period` and the strata in `by`. Over `period` and the strata:
         `observed`; `point` (a classical model's exact estimate, else the mean of the draws);
-        `population` (mean over the period); `person_years` of the counted cells;
-        `missing_cells` of all `cells`; and `partial`. A total with no counted cell is NaN.
+    `population` (mean over the period) and `person_years`, both of the counted cells;
+    `missing_cells` of all `cells`; and `partial`. A total with no counted cell is NaN.
     """
     check_prediction(expected)
     by = panel.check_strata(expected, by)
@@ -61,20 +65,32 @@ def totals(
     if cumulative:
         members = np.logical_or.accumulate(members)
     shape = (len(members), *(expected.sizes[dim] for dim in by))
-    adder = sparse.kron(sparse.csr_array(members * 1.0), _strata_adder(expected, by), format="csr")
-    observed = panel.cells(expected, "observed").ravel()
-    counted = np.isfinite(observed)
+    by_strata = _strata_adder(expected, by)
+    adder = sparse.kron(sparse.csr_array(members * 1.0), by_strata, format="csr")
+    observed = panel.cells(expected, "observed")
+    counted = np.isfinite(observed).ravel()
     missing = (adder @ ~counted).reshape(shape).astype(int)
-    empty = np.where((adder @ counted).reshape(shape) > 0, 0.0, np.nan)
-    if missing.any() and not quiet:
+    unseen = adder @ counted == 0
+    # Periods after the last count are plainly a forecast, unless they are summed with others.
+    filled = counted.reshape(observed.shape)
+    gaps = not filled[: np.flatnonzero(filled.any(axis=1)).max(initial=-1) + 1].all()
+    if missing.any() and not quiet and (gaps or not forecast or missing.ravel()[~unseen].any()):
         warn(
             f"Missing counts in {calendar.span} are left out of observed and expected deaths "
             f"alike ({int((~counted).sum()):,} of {counted.size:,} cells; see `missing_cells`)."
         )
+    people = panel.cells(expected, "population") if "population" in expected else None
+    weights = adder @ sparse.diags_array(counted * 1.0)
+    if forecast:
+        to_come = ~np.logical_or.accumulate(filled[::-1])[::-1].ravel()
+        ahead = adder @ ~to_come == 0
+        peopled = np.ones(counted.size) if people is None else np.isfinite(people).ravel() * 1.0
+        weights += sparse.diags_array(ahead * 1.0) @ adder @ sparse.diags_array(peopled)
+    weights.eliminate_zeros()  # or they would turn a missing value into a missing sum
+    empty = np.where(weights.sum(axis=1) > 0, 0.0, np.nan).reshape(shape)
 
     def add(values: np.ndarray) -> np.ndarray:
-        flat = np.where(counted, values.reshape(-1, counted.size), 0.0)
-        return (adder @ flat.T).T.reshape(-1, *shape) + empty
+        return (weights @ values.reshape(-1, counted.size).T).T.reshape(-1, *shape) + empty
 
     source = expected[variable]
 
@@ -87,11 +103,14 @@ def totals(
     exact = "expected_point" in expected
     point = add(panel.cells(expected, "expected_point"))[0] if exact else draws.mean(axis=0)
     population = person_years = np.full(shape, np.nan)
-    if "population" in expected:
-        person_days = np.nan_to_num(panel.cells(expected, "population")) * calendar.days[:, None]
-        person_years = add(person_days)[0] / DAYS_PER_YEAR
-        days = (members @ calendar.days).reshape(-1, *[1] * len(by))
-        population = (adder @ person_days.ravel()).reshape(shape) / days
+    if people is not None:
+        person_days = add(np.nan_to_num(people) * calendar.days[:, None])[0]
+        person_years = person_days / DAYS_PER_YEAR
+        # The mean is over the periods in which any of the total's cells is counted.
+        active = (by_strata @ filled.T).T > 0
+        days = (members * calendar.days) @ active
+        days = np.where(days > 0, days, (members @ calendar.days)[:, None])
+        population = person_days / days.reshape(shape)
     out = ("period", *by)
     return xr.Dataset(
         {

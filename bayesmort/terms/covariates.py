@@ -14,6 +14,11 @@ from bayesmort.terms.block import Block
 from bayesmort.terms.frame import Frame
 
 _MOST_MISSING = 0.1
+# A value is far outside the training range if it lies beyond it by this share of its width.
+_FAR_OUTSIDE = 0.5
+
+# What a term has slopes for, by description, with the training and the target cells' values.
+Features = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,6 +30,11 @@ class Measured(Term):
     @property
     def seasonal(self) -> bool:
         """Whether the variable has typical values for the season."""
+        return True
+
+    @property
+    def varying(self) -> bool:
+        """Whether its values in the predicted periods matter."""
         return True
 
     def _stem(self) -> str:
@@ -45,6 +55,44 @@ class Measured(Term):
         if np.nanmin(values) == np.nanmax(values):
             raise Unsuitable(f"{self.variable} does not vary in the training range")
         return super().adapt(frame)
+
+    def unknown(self, frame: Frame) -> np.ndarray:
+        """Mark the training cells that lack what the term needs, and cannot be fitted."""
+        return ~np.isfinite(panel.cells(frame.training, self.variable)) & self.seasonal
+
+    def features(self, frame: Frame) -> Features:
+        """The quantities whose effect has to be learned within the training range."""
+        return {
+            self.variable: (
+                panel.cells(frame.training, self.variable),
+                frame.covariate(self.variable),
+            )
+        }
+
+    def cautions(self, frame: Frame) -> list[str]:
+        """Say where the target's values lie far outside those that the effect was learned on."""
+        said = []
+        member = frame.groups(() if self.normal.pooled else self.by).member
+        asked = np.isfinite(panel.cells(frame.target, "deaths"))
+        for what, (past, values) in self.features(frame).items():
+            seen = pd.DataFrame(past).where(np.isfinite(frame.deaths))
+            low, high = (
+                getattr(seen, end)().groupby(member).transform(end).to_numpy()
+                for end in ("min", "max")
+            )
+            beyond = np.fmax(values - high, low - values) - self._margin(high - low)
+            beyond = np.where(asked, np.nan_to_num(beyond), 0)
+            if beyond.max() > 0:
+                row, cell = np.unravel_index(beyond.argmax(), beyond.shape)
+                said.append(
+                    f"{what} reaches {values[row, cell]:.3g} in {frame.calendar.labels[row]}, far "
+                    f"outside the training range's {low[cell]:.3g} to {high[cell]:.3g}. Its effect "
+                    "there is a guess. Train on more years, or leave the term out."
+                )
+        return said
+
+    def _margin(self, width: np.ndarray) -> np.ndarray:
+        return _FAR_OUTSIDE * width
 
     def _centred(self, frame: Frame, past: np.ndarray, values: np.ndarray) -> np.ndarray:
         return frame.require(self.variable, values - np.nanmean(past[np.isfinite(frame.deaths)]))
@@ -74,6 +122,10 @@ class Covariate(Measured):
     def seasonal(self) -> bool:
         return self.course == "seasonal"
 
+    @property
+    def varying(self) -> bool:
+        return self.course != "fixed"
+
     def adapt(self, frame: Frame) -> Self:
         adapted = super().adapt(frame)
         if self.course == "fixed" and np.ptp(np.nan_to_num(self._values(frame)[0])) == 0:
@@ -85,11 +137,15 @@ class Covariate(Measured):
         if self.course == "fixed":
             level = pd.DataFrame(past).mean().to_numpy()
             return np.tile(level, (len(past), 1)), np.tile(level, (len(frame.calendar), 1))
-        values = panel.cells(frame.target, self.variable)
-        if self.course == "slow":
-            last = pd.DataFrame(past).ffill().to_numpy()[-1:]
-            return past, pd.DataFrame(np.vstack([last, values])).ffill().to_numpy()[1:]
-        return past, frame.seasonal_mean(past) if frame.typical else values
+        if self.course == "seasonal":
+            return past, frame.covariate(self.variable)
+        source = frame.target if frame.whole is None else frame.whole
+        carried = pd.DataFrame(panel.cells(source, self.variable), source["time"].values).ffill()
+        last = pd.DataFrame(past).ffill().iloc[-1]
+        return past, carried.loc[frame.calendar.starts].fillna(last).to_numpy()
+
+    def features(self, frame: Frame) -> Features:
+        return {} if self.course == "fixed" else {self.variable: self._values(frame)}
 
     def blocks(self, frame: Frame) -> list[Block]:
         values = self._centred(frame, *self._values(frame))
@@ -114,6 +170,16 @@ class Temperature(Measured):
             "heat": lambda degrees: np.maximum(degrees - self.knot, 0),
         }
 
+    def features(self, frame: Frame) -> Features:
+        past = panel.cells(frame.training, self.variable)
+        return {
+            f"The {side} (degrees of {self.variable} beyond {self.knot:g} °C)": (
+                degrees(past),
+                frame.covariate(self.variable, degrees),
+            )
+            for side, degrees in self.sides().items()
+        }
+
     def blocks(self, frame: Frame) -> list[Block]:
         blocks = []
         for side, degrees in self.sides().items():
@@ -121,11 +187,8 @@ class Temperature(Measured):
             # A slope that training never saw would be drawn from its prior alone.
             if np.nanmax(past[np.isfinite(frame.deaths)]) == 0:
                 continue
-            # Typical weather has a typical amount of heat, not just a typical temperature.
-            observed = degrees(panel.cells(frame.target, self.variable))
-            values = frame.seasonal_mean(past) if frame.typical else observed
             per = f"per °C {'below' if side == 'cold' else 'above'} {self.knot:g} °C"
-            covariate = self._centred(frame, past, values)
+            covariate = self._centred(frame, past, frame.covariate(self.variable, degrees))
             blocks.append(
                 self._block(frame, name=f"{self.name}_{side}", covariate=covariate, per=(per, 1.0))
             )

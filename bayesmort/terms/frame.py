@@ -1,5 +1,6 @@
 """What a term may look at: the training data, and the periods it is asked about."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -67,6 +68,10 @@ class Frame:
     typical: bool = False
     # The whole panel's, so that counts on a year's first day do not depend on the target's ends.
     population: xr.DataArray | None = None
+    # In a prediction, the covariates of all periods, for the same reason.
+    whole: xr.Dataset | None = None
+    # One of `past_years`, whose covariates take the place of the typical ones.
+    analogue: int | None = None
 
     @cached_property
     def past(self) -> Calendar:
@@ -128,22 +133,55 @@ class Frame:
             member = member * self.training.sizes[dim] + self.codes(dim)
         return Groups(member, {dim: self.labels(dim) for dim in by})
 
-    def seasonal_mean(self, past_values: np.ndarray) -> np.ndarray:
-        """Training means for each target period's place in the year (±7 days in daily data)."""
-        distance = np.abs(self.calendar.positions[:, None] - self.past.positions)
-        near = np.minimum(distance, 365 - distance) <= (7 if self.past.frequency == "day" else 0)
-        known = np.isfinite(past_values)
-        with np.errstate(invalid="ignore"):
-            return (near @ np.where(known, past_values, 0.0)) / (near @ (known * 1.0))
+    def covariate(
+        self, name: str, feature: Callable[[np.ndarray], np.ndarray] = np.asarray, before: int = 0
+    ) -> np.ndarray:
+        """A feature of a variable, by period and strata combination, from `before` periods ahead
+        of the target. In a prediction, the season's typical feature stands in for a missing one."""
+        calendar = self.calendar.padded(before)[: len(self.calendar) + before]
+        source = self.target if self.whole is None else self.whole
+        values = panel.cells(source[["deaths", name]].reindex(time=calendar.starts), name)
+        features = feature(values)
+        if not self.typical and (self.whole is None or np.isfinite(values).all()):
+            return features
+        # Typical weather has a typical amount of heat, not just a typical temperature.
+        past = self.training if self.whole is None else self.whole.sel(time=self.past.starts)
+        usual = self._usual(feature(panel.cells(past, name)), calendar)
+        return usual if self.typical else np.where(np.isfinite(features), features, usual)
+
+    @cached_property
+    def past_years(self) -> np.ndarray:
+        """How many whole years each training period lies before the last."""
+        return (self.past.decimal[-1] - self.past.decimal + 0.5 / self.past.per_year).astype(int)
+
+    def _usual(self, past_values: np.ndarray, calendar: Calendar) -> np.ndarray:
+        """Training means for each period's place in the year (±7 days in daily data)."""
+        places = np.arange(int(self.past.per_year))
+        distance = np.abs(places[:, None] - places)
+
+        def means(rows: np.ndarray, reach: int) -> np.ndarray:
+            sums, counts = np.zeros((2, len(places), past_values[0].size))
+            values = past_values[rows].reshape(-1, past_values[0].size)
+            np.add.at(sums, self.past.positions[rows], np.nan_to_num(values))
+            np.add.at(counts, self.past.positions[rows], np.isfinite(values))
+            near = np.minimum(distance, 365 - distance) <= reach
+            with np.errstate(invalid="ignore"):
+                return (near @ sums) / (near @ counts)
+
+        usual = means(self.past_years >= 0, 7 if self.past.frequency == "day" else 0)
+        if self.analogue is not None:
+            own = means(self.past_years == self.analogue, 0)
+            usual = np.where(np.isfinite(own), own, usual)
+        return usual[calendar.positions].reshape(len(calendar), *past_values.shape[1:])
 
     def require(self, name: str, values: np.ndarray) -> np.ndarray:
-        """Refuse target cells that have deaths to compare with but lack a covariate."""
+        """Refuse target cells that are asked for but lack a covariate."""
         lacking = ~np.isfinite(values) & np.isfinite(panel.cells(self.target, "deaths"))
         if lacking.any():
             deaths = self.target["deaths"]
             place = panel.first_place(self.target, deaths.copy(data=lacking.reshape(deaths.shape)))
-            remedy = "" if self.typical else ', predict with covariates="typical"'
             raise DataError(
-                f"{name} is missing at {place}. Fill it in{remedy} or end the range earlier."
+                f"{name} is missing at {place}, and the training range has no value to stand in "
+                "for it. Fill it in, or choose a range in which it is known."
             )
         return np.nan_to_num(values)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from panels import series
+from panels import series, total_draws
 
 import bayesmort as bm
 
@@ -120,3 +120,24 @@ def test_the_pymc_version_agrees_with_least_squares(name, tmp_path):
     assert bayesian["expected"].to_numpy() == pytest.approx(
         classical["expected"].to_numpy(), rel=0.02
     )
+
+
+def test_wide_intervals_are_not_shifted_by_cells_below_zero():
+    # With one degree of freedom many cells' draws are negative, and the sum's are symmetric.
+    counts = np.random.default_rng(1).poisson(1, (48, 100))
+    data = series(counts, frequency="month", region=[str(n) for n in range(100)])
+    expected = bm.model("linear-trend").fit(data, "2015:2017", seed=1).predict("2018")
+    draws, point = total_draws(expected), float(expected["expected_point"].sum())
+    assert (draws > point).mean() == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_stub_of_a_year_adds_no_degree_of_freedom():
+    rng = np.random.default_rng(0)
+    counts = (
+        1000 + np.repeat(rng.normal(0, 30, (7, 300)), 12, axis=0) + rng.normal(0, 10, (84, 300))
+    )
+    data = series(counts, frequency="month", region=[str(n) for n in range(300)])
+    fit = bm.model("karlinsky-kobak").fit(data, "2016-01:2020-01", seed=1, draws=250)
+    table = bm.excess(fit.predict("2021"), "region")
+    covered = (table["excess_lower"] <= 0) & (table["excess_upper"] >= 0)
+    assert covered.mean() == pytest.approx(0.95, abs=0.04)

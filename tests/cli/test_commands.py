@@ -1,3 +1,4 @@
+import io
 import re
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.cli import main
+from bayesmort.inference import laplace
 
 MARKUP, FORMULA = "<script>alert(1)</script>", "=SUM(A1)"
 
@@ -68,7 +70,7 @@ def test_fit_writes_files_that_agree(table, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--predict", "2030"], "cover 2015-01:2021-12"),
+        (["--predict", "2010"], "cover 2015-01:2021-12"),
         (["--model", "defalt"], "Did you mean 'default'"),
         (["--set", "temperature.knot=warm"], "knot must be a number"),
         (["--by", "county"], "Unknown stratum"),
@@ -145,3 +147,25 @@ def test_notebook_displays_escape_text(simulated, name):
     fit = bm.model(name, description=MARKUP, name=MARKUP).fit(simulated, "2015:2019", method="mle")
     for page in (fit._repr_html_(), fit.model._repr_html_()):
         assert "<table" in page and "&lt;script" in page and "<script" not in page
+
+
+def test_a_name_that_the_console_cannot_show_does_not_end_the_run(simulated, tmp_path, monkeypatch):
+    data = (
+        simulated[["deaths"]].isel(region=[0]).sum(["age", "sex"]).assign_coords(region=["Łódzkie"])
+    )
+    data.to_dataframe().to_csv(tmp_path / "deaths.csv")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    arguments = (
+        f"--model mean --train 2015:2019 --predict 2021:2022 --by region --strict --out {tmp_path}"
+    )
+    assert main(["fit", str(tmp_path / "deaths.csv"), *arguments.split()]) == 0
+    table = pd.read_csv(tmp_path / "excess.csv")
+    assert table["region"][0] == "Łódzkie" and table["expected"].notna().all()
+
+
+def test_strict_fails_for_an_unconverged_fit(simulated, tmp_path, monkeypatch):
+    simulated[["deaths"]].sum(["region", "age", "sex"]).to_dataframe().to_csv(tmp_path / "d.csv")
+    monkeypatch.setattr(laplace, "_MOST_ROUNDS", 1)
+    arguments = f"--method laplace --draws 20 --train 2015:2019 --predict 2020 --out {tmp_path}"
+    assert main(["fit", str(tmp_path / "d.csv"), *arguments.split(), "--strict"]) == 3
+    assert (tmp_path / "report.html").exists()

@@ -1,4 +1,8 @@
 import os
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -6,6 +10,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import bayesmort as bm
+from bayesmort.errors import warn
+from bayesmort.evaluation import runner
 from bayesmort.evaluation.runner import Runner, Task
 
 
@@ -72,3 +78,27 @@ def test_failures_and_dying_workers_end_nothing():
         outcomes = Runner(workers=2, progress=False).run(tasks)
     assert [each.status for each in outcomes] == ["failed", "ok", "failed", "ok", "unconverged"]
     assert "ZeroDivisionError" in outcomes[0].message and "died" in outcomes[2].message
+
+
+def test_tasks_in_threads_keep_their_own_warnings():
+    meeting = threading.Barrier(2, timeout=30)
+
+    def work(text):
+        meeting.wait()
+        warn(text)
+        meeting.wait()
+        return xr.Dataset()
+
+    tasks = [runner.Task(text, work, {"text": text}) for text in ("first", "second")]
+    with ThreadPoolExecutor(2) as pool:
+        assert [each.message for each in pool.map(runner._attempt, tasks)] == ["first", "second"]
+
+
+def test_on_windows_a_worker_waits_for_its_parents_handle(monkeypatch):
+    windows = Mock()
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "_winapi", windows)
+        patch.setattr(sys, "platform", "win32")
+        runner._outlive(123)
+    windows.OpenProcess.assert_called_once_with(windows.SYNCHRONIZE, False, 123)
+    windows.WaitForSingleObject.assert_called_once_with(windows.OpenProcess(), windows.INFINITE)

@@ -111,3 +111,10 @@ def test_row_labels_never_overlap(count):
     ax.figure.canvas.draw()
     boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
     assert len(boxes) >= 16 and not any(a.overlaps(b) for a, b in pairwise(boxes))
+
+
+def test_a_forest_takes_a_table_with_any_index(quick_prediction):
+    years = [bm.excess(quick_prediction, "region", year) for year in ("2020", "2021")]
+    for table in (pd.concat(years), pd.concat(years).set_index("region")):
+        drawn = [line.get_xdata() for line in bm.plots.forest(table).lines[1:]]
+        assert [list(each) for each in drawn] == [list(year["p_score"]) for year in years]

@@ -107,7 +107,9 @@ def _from_table(
 
     def by_period(column: str) -> pd.DataFrame:
         if "period" in table.index.names:
-            return table[column].unstack("period", sort=False)
+            # Before pandas 3, `unstack(sort=False)` puts values under the wrong labels.
+            rows, periods = (table.index.unique(level) for level in (0, "period"))
+            return table[column].unstack("period").reindex(index=rows, columns=periods)
         return table[column].to_frame(measure)
 
     sides = [f"{measure}_lower", f"{measure}_upper"]

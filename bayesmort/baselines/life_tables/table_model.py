@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
+import numpy as np
 import xarray as xr
 
 from bayesmort.baselines.base import Model
 from bayesmort.baselines.life_tables import age_tables
 from bayesmort.baselines.life_tables.expectation import Expectation
 from bayesmort.baselines.yearly import Labeller, Years
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, warn
 from bayesmort.terms.frame import Frame
+
+_MOST_MISFIT = 2
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,6 +42,7 @@ class TableModel(Model):
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("table", "deaths", "population", "reference", "trend")
+    needs_true_rates: ClassVar[bool] = True
 
     table: xr.Dataset | None = None
     table_year: float | None = None
@@ -79,6 +83,7 @@ class TableModel(Model):
             2 if self.trend_source == "estimate" else 1, self.name, notes
         )
         expectation = Expectation(self, frame)
+        self._check_scale(expectation, notes)
         if self.table is None:
             used = expectation.table_years
             notes.append(f"Life table: estimated by Farr's method from {used[0]} to {used[-1]}.")
@@ -87,3 +92,23 @@ class TableModel(Model):
                 "Ages come in bands, so rates apply to person-time, with no birthday correction."
             )
         return super().adapt(frame, notes)
+
+    def _check_scale(self, expectation: Expectation, notes: list[str]) -> None:
+        """Find a population or a table in other units than persons and probabilities."""
+        frame, history = expectation.frame, expectation.history
+        seen = history.totals()[-1].sum()
+        given = (
+            seen if self.table is None else expectation.annual(history.years[-1:], frame.past).sum()
+        )
+        if self.population is not None:
+            moments = np.clip(frame.past.decimal, *expectation.past_headcount.reach)
+            deaths = frame.training["deaths"]
+            persons = expectation.past_headcount.by_cell(moments).reshape(deaths.shape)
+            self.check_rates(frame.training.assign(population=(deaths.dims, persons)), notes)
+        if max(seen, given) > _MOST_MISFIT * (min(seen, given) + 5):
+            notes.append(
+                f"The life table gives {given:,.0f} deaths for {history.years[-1]}, where "
+                f"{seen:,.0f} were counted. Check that the population is in persons, and that "
+                "the deaths are of all causes."
+            )
+            warn(notes[-1])

@@ -1,0 +1,81 @@
+"""Periods whose deaths lie far from the season's usual, found by medians that they cannot bend."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import kl_div
+
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+
+# Ordinary flu and heat waves raise deaths by far more than anything ordinary lowers them.
+_LOW, _HIGH = 0.8, 1.7
+_FAR = 6.0
+_LEAST_PERIODS = 5
+
+
+def odd_periods(data: xr.Dataset) -> list[str]:
+    """Name the odd periods of all deaths together, or else of single regions."""
+    calendar, deaths = Calendar.of(data), panel.cells(data, "deaths")
+    parts = {"": np.ones(deaths.shape[1], bool)}
+    if data["deaths"].sizes.get("region", 0) > 1:
+        regions = data["region"].broadcast_like(data["deaths"].isel(time=0, drop=True))
+        of_cell = regions.transpose(*panel.strata(data)).values.ravel()
+        parts |= {f" in {region}": of_cell == region for region in data["region"].values}
+    counts, flat = step_sums(deaths, calendar, np.column_stack(list(parts.values())))
+    usual, scatter = usual_counts(counts, flat, calendar)
+    far = distances(counts, usual, scatter) > _FAR
+    far[far[:, 0], 1:] = False
+    names = list(parts)
+    return [
+        f"{calendar.labels[i]}{names[j]} ({counts[i, j] / usual[i, j]:.0%})"
+        for i, j in np.argwhere(far)
+    ]
+
+
+def step_sums(
+    deaths: np.ndarray, calendar: Calendar, parts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Deaths by period and part (strata × parts), and what constant rates give in those cells."""
+    days = np.isfinite(deaths) * calendar.days[:, None]
+    flat = (days * np.nansum(deaths, axis=0) / np.maximum(days.sum(axis=0), 1)) @ parts
+    return np.where(flat > 0, np.nan_to_num(deaths) @ parts, np.nan), flat
+
+
+def usual_counts(
+    counts: np.ndarray, flat: np.ndarray, calendar: Calendar
+) -> tuple[np.ndarray, np.ndarray]:
+    """What level and season give for each of periods × series, and each series' scatter.
+
+    The scatter is in units of Poisson noise, and at least 1.
+    """
+    # Half a death keeps the medians of tiny counts finite.
+    rest = pd.DataFrame(np.log((counts + 0.5) / (flat + 0.5)))
+
+    def level(values: pd.DataFrame) -> pd.DataFrame:
+        window = max(2 * round(calendar.per_year) + 1, _LEAST_PERIODS)
+        return values - values.rolling(window, center=True, min_periods=3).median()
+
+    def pattern(values: pd.DataFrame, places: np.ndarray) -> pd.DataFrame:
+        same = values.groupby(places)
+        return values - same.transform("median").where(same.transform("count") >= 3, 0)
+
+    rest = level(rest)
+    if calendar.frequency == "day":
+        rest = pattern(pattern(rest, calendar.starts.day_of_week), calendar.positions // 7)
+    if calendar.per_year > 1:
+        rest = level(pattern(rest, calendar.positions))
+    usual = (counts + 0.5) / np.exp(rest.to_numpy())
+    # A period that is its own median says nothing about the scatter.
+    sizes = pd.DataFrame(_deviance(counts + 0.5, usual)).where(rest.abs() > 1e-12)
+    return usual, np.fmax(sizes.median().to_numpy() / 0.6745, 1)
+
+
+def distances(counts: np.ndarray, usual: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+    """How many robust standard deviations each count lies off; 0 unless it is also far in size."""
+    sizeable = (counts < _LOW * usual) | (counts > _HIGH * usual)
+    return np.where(sizeable, _deviance(counts + 0.5, usual) / scatter, 0.0)
+
+
+def _deviance(counts: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    return np.sqrt(2 * abs(kl_div(counts, usual)))

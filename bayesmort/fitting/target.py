@@ -1,0 +1,192 @@
+"""The periods to predict, with a population and covariates wherever the data have none."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.baselines.base import Model
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.data.population import TREND_YEARS, beyond_known, interpolated
+from bayesmort.data.ranges import Range, reaching, select
+from bayesmort.errors import DataError, ModelError, collected, listed, unknown, warn
+from bayesmort.terms.frame import Frame
+
+Covariates: TypeAlias = Literal["observed", "typical"] | Mapping[str, Any]
+_LARGEST_STEP = 1.5
+
+
+class Target(NamedTuple):
+    """The predicted periods as a panel, the model's view of them, and what had to be assumed."""
+
+    data: xr.Dataset
+    frame: Frame
+    covariates: str
+    assumed: list[str]
+
+
+def prepare(
+    model: Model,
+    data: xr.Dataset,
+    training: xr.Dataset,
+    period: Range,
+    covariates: Covariates = "observed",
+    population: Any = None,
+) -> Target:
+    """See `Fit.predict`. What is filled in for a period never depends on the range around it."""
+    if not isinstance(covariates, Mapping) and covariates not in ("observed", "typical"):
+        raise ModelError(
+            unknown("choice of covariates", covariates, ["observed", "typical"])
+            + ' Or give other values, such as {"influenza": 0}.'
+        )
+    calendar = reaching(Calendar.of(data), period)
+    chosen = select(calendar, period, "predicted range")
+    whole, assumed = data.reindex(time=calendar.starts), list[str]()
+    if isinstance(covariates, Mapping):
+        whole = _changed(model, whole, covariates, assumed)
+    target = whole.isel(time=chosen)
+    people = data.get("population")
+    if population is not None:
+        people = _with_supplied(model, data, target, population, assumed)
+    if people is not None and "time" in people.dims:
+        target = target.assign(population=_completed(model, people, target, assumed))
+    typical = covariates == "typical"
+    stood_in = _note_gaps(model, target, typical, assumed)
+    # Models never see the target's deaths, only which strata have any counts at all.
+    asked = xr.zeros_like(target["deaths"]).where(data["deaths"].notnull().any("time"))
+    blind = whole.assign(deaths=whole["deaths"] * np.nan)
+    frame = Frame(training, target.assign(deaths=asked), typical, people, blind)
+    label = "counterfactual" if isinstance(covariates, Mapping) else stood_in or covariates
+    return Target(target, frame, label, assumed)
+
+
+def _changed(
+    model: Model, whole: xr.Dataset, changes: Mapping[str, Any], assumed: list[str]
+) -> xr.Dataset:
+    for name, change in changes.items():
+        if name not in model.variables:
+            raise ModelError(f"Model {model.name}: " + unknown("covariate", name, model.variables))
+        factual = whole[name].broadcast_like(whole["deaths"]).astype(float)
+        values = change(factual.copy()) if callable(change) else change
+        if isinstance(values, Real) and np.isfinite(float(values)):
+            assumed.append(f"Counterfactual: {name} is {values:g} throughout.")
+            values = xr.full_like(factual, float(values))
+        elif isinstance(values, xr.DataArray) and set(values.dims) <= set(factual.dims):
+            for dim in values.dims:
+                matched = values.get_index(dim).isin(factual.get_index(dim))
+                if not (matched.any() if dim == "time" else matched.all()):
+                    raise DataError(
+                        f"The labels of {dim} in the counterfactual {name} are not the data's. "
+                        "Start from `fit.data`; periods go by their first day."
+                    )
+            values = values.reindex_like(factual).broadcast_like(factual).fillna(factual)
+            assumed.append(f"Counterfactual: {name} takes other values than the data's.")
+        else:
+            raise DataError(
+                f"The counterfactual {name} must be a number, a DataArray over time or strata, or "
+                "a function that returns one, such as `lambda degrees: degrees + 2`."
+            )
+        whole = whole.assign({name: values.transpose(*whole["deaths"].dims)})
+    return whole
+
+
+def _with_supplied(
+    model: Model, data: xr.Dataset, target: xr.Dataset, source: Any, assumed: list[str]
+) -> xr.DataArray:
+    """The data's population, continued by the supplied one."""
+    from bayesmort.reading.reader import join
+
+    if "population" not in data or "population" in model.tables():
+        raise ModelError(
+            f"Model {model.name} was not fitted to a population in the data, so it cannot use "
+            "another. Fit it again with a population that covers all the years."
+        )
+    own = data["population"].broadcast_like(data["deaths"]).transpose(*data["deaths"].dims)
+    lacking = own.reindex(time=target["time"]).isnull().any(panel.strata(data)).values
+    if not lacking.any():
+        warn("The data have a population for the whole range, so the supplied one is not used.")
+        return own
+
+    def on(calendar: Calendar) -> xr.DataArray:
+        blank = (data[["deaths"]] * np.nan).reindex(time=calendar.starts)
+        blank.attrs = {"frequency": calendar.frequency}
+        people = join(blank, population=source)["population"]
+        if people.shape != blank["deaths"].shape:
+            raise DataError(
+                "The supplied population is coarser than the fitted deaths. Split it by "
+                f"{listed(panel.strata(data))} at least as finely as they are."
+            )
+        return people
+
+    needed = Calendar.of(target)[lacking]
+    first = on(needed).isel(time=0)  # says where the supplied one has to be extrapolated
+    last = interpolated(own.to_dataset().assign_attrs(data.attrs), needed[:1]).isel(time=0)
+    ratio = float(first.where(last.notnull()).sum() / last.sum())
+    if not 1 / _LARGEST_STEP < ratio < _LARGEST_STEP:
+        raise DataError(
+            f"The supplied population is {ratio:.3g} times the data's in {needed.labels[0]}. "
+            "Give both in the same unit and for the same area."
+        )
+    assumed.append(f"The population of {needed.span} is the supplied one.")
+    # Some models count heads at the turn of the year, which may lie beyond the range.
+    longer = reaching(Calendar.of(data), int(Calendar.of(target).years[-1]) + 2)
+    with collected():
+        return own.reindex(time=longer.starts).fillna(on(longer)).assign_attrs(data.attrs)
+
+
+def _completed(
+    model: Model, people: xr.DataArray, target: xr.Dataset, assumed: list[str]
+) -> xr.DataArray:
+    calendar = Calendar.of(target)
+    given = people.reindex(time=calendar.starts)
+    if not given.isnull().any():
+        return given
+    known = people.to_dataset(name="population").assign_attrs(frequency=calendar.frequency)
+    filled = given.fillna(interpolated(known, calendar))
+    if "population" in model.tables():
+        return filled
+    made_up = (given.isnull() & filled.notnull()).any(panel.strata(target)).values
+    beyond = made_up & beyond_known(known, calendar)
+    said = []
+    if (between := made_up & ~beyond).any():
+        said.append(f"The population is interpolated for {listed(calendar[between].labels, 4)}.")
+    if beyond.any():
+        said.append(
+            f"The population is extended to {calendar[beyond].span}: along its last year's trend "
+            f"for up to {TREND_YEARS} years, then held constant. The intervals leave out its "
+            "error; supply a projection with `population=`."
+        )
+    if filled.isnull().any():
+        place = panel.first_place(target, filled.isnull())
+        said.append(f"Strata that never have a population get no expected deaths, as at {place}.")
+    for each in said:
+        warn(each)
+    assumed += said
+    return filled
+
+
+def _note_gaps(model: Model, target: xr.Dataset, typical: bool, assumed: list[str]) -> str:
+    """Say where covariates are not as observed, and return the label that this calls for."""
+    calendar, shares = Calendar.of(target), []
+    for name in model.variables:
+        missing = ~np.isfinite(panel.cells(target, name))
+        seasonal = name in model.seasonal_variables
+        shares += [missing.mean()] * seasonal
+        if not missing.any() or (seasonal and typical):
+            continue
+        gaps = calendar[missing.any(axis=1)]
+        where = f"{name} is missing in {len(gaps):,} of the {calendar.frequency}s, {gaps.span}"
+        if seasonal:
+            assumed.append(
+                f"{where}. The typical values for the time of year stand in, and the intervals "
+                "allow for their variation between the training years."
+            )
+            warn(assumed[-1])
+        else:
+            assumed.append(f"{where}. Its last value is carried forward.")
+    if typical or not any(shares):
+        return ""
+    return "typical" if min(shares) == 1 else "partly typical"

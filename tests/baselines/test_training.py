@@ -1,0 +1,49 @@
+import warnings
+
+import numpy as np
+import pytest
+from panels import series
+
+import bayesmort as bm
+from bayesmort.data.outliers import odd_periods
+
+
+def test_a_tuple_is_a_range_and_a_list_is_several(simulated):
+    def dropped(model, **options):
+        fit = model.fit(simulated, "2015:2021", draws=5, **options)
+        again = fit.model.replace(name="copy").fit(simulated, "2015:2021", draws=5)
+        assert again.training.equals(fit.training)
+        return int(fit.training["deaths"].isnull().all(["region", "age", "sex"]).sum())
+
+    mean = bm.model("mean")
+    with warnings.catch_warnings(action="ignore"):
+        assert dropped(mean, exclude=("2020-03", "2021-12")) == 22
+        assert dropped(mean.replace(exclude=("2020-03", "2021-12"))) == 22
+        assert dropped(mean, exclude=["2020-03", "2021-12"]) == 2
+        assert dropped(mean.replace(exclude="2020-03"), exclude="2021-12") == 2
+        assert dropped(mean, exclude=("2015:2015", "2021:2021")) == 24
+    with pytest.warns(bm.DataWarning, match="exclusion 2002 matches no training period"):
+        mean.fit(simulated, "2015:2019", exclude=2002)
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_one_bad_period_is_named_and_fails_the_check(simulated, quick_fit, factor):
+    def p_value(fit):
+        return fit.check().set_index("statistic").loc["most unusual step", "p_value"]
+
+    data = simulated.copy(deep=True)
+    data["deaths"][59] *= factor
+    with pytest.warns(bm.DataWarning, match=r"far from the usual .*: 2019-12 \(\d+%\)\."):
+        fit = bm.model().fit(data, "2015:2019", method="laplace", seed=1, draws=25)
+    assert p_value(fit) < 0.01 and p_value(quick_fit) > 0.1
+
+
+@pytest.mark.parametrize("frequency", ["day", "week", "month", "year"])
+@pytest.mark.parametrize("mean", [0.3, 20, 5000])
+def test_counting_noise_is_not_odd(frequency, mean):
+    periods = 6 * {"day": 365, "week": 52, "month": 12, "year": 1}[frequency]
+    counts = np.random.default_rng(0).poisson(mean, (periods, 20))
+    data = series(counts, frequency=frequency, region=list("abcdefghijklmnopqrst"))
+    assert not odd_periods(data)
+    data["deaths"][periods // 2, 3] = 0
+    assert bool(odd_periods(data)) or mean < 5000
