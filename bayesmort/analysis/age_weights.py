@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data import ages, panel, survival, usual_rates
+from bayesmort.data.table_checks import checked
 from bayesmort.errors import DataError, listed, warn
 from bayesmort.summaries.matching import common_bands, sum_ages
 from bayesmort.summaries.totals import totals
@@ -113,18 +114,8 @@ def years_lost_from_table(life_table: xr.Dataset, expected: xr.Dataset) -> xr.Da
 
 
 def _checked_probabilities(life_table: xr.Dataset) -> xr.DataArray:
-    qx = life_table.get("qx") if isinstance(life_table, xr.Dataset) else None
-    if qx is None or set(qx.dims) - {"sex"} != {"age"} or qx.sizes["age"] < 2:
-        raise DataError("`life_table` must be a Dataset with `qx` over `age` and perhaps `sex`.")
+    qx = checked(life_table, "qx", "life table", from_birth=False).reset_coords(drop=True)
     labels = [str(label) for label in qx["age"].values]
-    top = max(labels, key=ages.bounds)
-    labels[labels.index(top)] = ages.label(ages.bounds(top)[0], np.inf)
-    bands = unbroken_bands(labels, "the life table")
-    qx = qx.reset_coords(drop=True).assign_coords(age=labels).sel(age=bands).transpose(..., "age")
-    wrong = ~((qx >= 0) & (qx <= 1)) | ((qx == 0) & (qx["age"] == bands[-2]))
-    if wrong.any():
-        raise DataError(
-            f"The life table's qx is missing or impossible at "
-            f"{panel.first_place(qx.to_dataset(), wrong)}. Give probabilities between 0 and 1."
-        )
-    return qx
+    if len(labels) < 2 or (qx.isel(age=-2) == 0).any():
+        raise DataError("The life table needs a `qx` above 0 at the age before its last.")
+    return qx.assign_coords(age=[*labels[:-1], ages.label(ages.bounds(labels[-1])[0], np.inf)])

@@ -10,6 +10,7 @@ from bayesmort.data.periods import Calendar
 
 # Ordinary flu and heat waves raise deaths by far more than anything ordinary lowers them.
 _LOW, _HIGH = 0.8, 1.7
+_HIGH_FOR_A_DAY = 2.5
 _FAR = 6.0
 _LEAST_PERIODS = 5
 
@@ -24,7 +25,7 @@ def odd_periods(data: xr.Dataset) -> list[str]:
         parts |= {f" in {region}": of_cell == region for region in data["region"].values}
     counts, flat = step_sums(deaths, calendar, np.column_stack(list(parts.values())))
     usual, scatter = usual_counts(counts, flat, calendar)
-    far = distances(counts, usual, scatter) > _FAR
+    far = distances(counts, usual, scatter, calendar) > _FAR
     far[far[:, 0], 1:] = False
     names = list(parts)
     return [
@@ -71,9 +72,12 @@ def usual_counts(
     return usual, np.fmax(sizes.median().to_numpy() / 0.6745, 1)
 
 
-def distances(counts: np.ndarray, usual: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+def distances(
+    counts: np.ndarray, usual: np.ndarray, scatter: np.ndarray, calendar: Calendar
+) -> np.ndarray:
     """How many robust standard deviations each count lies off; 0 unless it is also far in size."""
-    sizeable = (counts < _LOW * usual) | (counts > _HIGH * usual)
+    high = _HIGH_FOR_A_DAY if calendar.frequency == "day" else _HIGH
+    sizeable = (counts < _LOW * usual) | (counts > high * usual)
     return np.where(sizeable, _deviance(counts + 0.5, usual) / scatter, 0.0)
 
 

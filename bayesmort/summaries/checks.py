@@ -60,7 +60,9 @@ def _most_unusual(deaths: np.ndarray, calendar: Calendar, draws: int) -> tuple[f
     # On the scale of square roots, Poisson noise has an sd of one half.
     noise = np.random.default_rng(0).normal(0, scatter / 2, (len(usual), _MOST_SERIES))
     series = np.hstack([counts, np.round((np.sqrt(usual) + noise).clip(0) ** 2)])
-    largest = outliers.distances(series, *outliers.usual_counts(series, flat, calendar)).max(axis=0)
+    largest = outliers.distances(
+        series, *outliers.usual_counts(series, flat, calendar), calendar
+    ).max(axis=0)
     return largest[0], np.resize(largest[1:], draws)
 
 

@@ -5,6 +5,7 @@ import xarray as xr
 
 from bayesmort.baselines.life_tables import actuarial
 from bayesmort.data import ages
+from bayesmort.data.table_checks import checked
 from bayesmort.errors import DataError, listed, warn
 
 _WIDEST_SPLIT = 10
@@ -12,35 +13,10 @@ _WIDEST_SPLIT = 10
 
 def by_single_age(table: xr.Dataset, variable: str, what: str) -> xr.DataArray:
     """A table's variable over (sex and) whole-numbered ages from 0, checked for gaps."""
-    what = f"{what} {table.attrs['source']}" if "source" in table.attrs else what
-    if variable not in table or "age" not in table[variable].dims:
-        raise DataError(f"The {what} needs the columns age and {variable}.")
-    values = table[variable].squeeze(
-        [d for d in table[variable].dims if table.sizes[d] == 1 and d != "sex"], drop=True
-    )
-    if extra := set(values.dims) - {"age", "sex"}:
-        raise DataError(f"The {what} is split by {listed(extra)}. Select one table from it.")
+    values = checked(table, variable, what)
     lower, upper = ages.edges(values["age"].values)
-    order = np.argsort(lower)
-    values, lower, upper = values.isel(age=order).transpose(..., "age"), lower[order], upper[order]
-    expected_from = np.append(0, upper[:-1])
-    blank = values.isnull().any([dim for dim in values.dims if dim != "age"]).values
-    if (lower != expected_from).any() or blank.any():
-        row = int(np.argmax((lower != expected_from) | blank))
-        age = int(min(expected_from[row], lower[row]))
-        raise DataError(
-            f"The {what} has a gap or an overlap at age {age}. Give each age from 0 once."
-        )
     widths = np.where(np.isinf(upper), 1, upper - lower).astype(int)
     if variable == "qx":
-        wrong = ((values < 0) | (values > 1)).values
-        if wrong.any():
-            place = tuple(np.argwhere(wrong)[0])
-            raise DataError(
-                f"The {what} has the probability {values.values[place]:g} at age "
-                f"{values['age'].values[place[-1]]}. Probabilities lie between 0 and 1, not "
-                f"per mille."
-            )
         values = 1 - (1 - values) ** xr.DataArray(1 / widths, dims="age")
     single = values.isel(age=np.repeat(np.arange(len(widths)), widths))
     single = single.assign_coords(age=np.arange(widths.sum()))

@@ -24,7 +24,7 @@ from bayesmort.terms.frame import Frame
 class LifeTable(TableModel):
     """A life table with a longevity trend, applied to each year's population.
 
-    The options for the table are those of `TableModel`.
+    The options for the table are those of `TableOptions`.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class LifeTable(TableModel):
         return np.broadcast_to(factors, target.shape)
 
     def estimate(self, frame: Frame, settings: Settings) -> Estimate:
-        expectation = Expectation(self, frame)
+        expectation = self.expectation(frame)
         point = by_stratum(frame, decline=self.multiplier * expectation.decline)
         factors = self._factors(
             expectation, expectation.annual(expectation.history.years[-1:], frame.past)
@@ -63,7 +63,7 @@ class LifeTable(TableModel):
         return Estimate(point=point)
 
     def predictor(self, frame: Frame, estimate: Estimate) -> Predictor:
-        expectation = Expectation(self, frame)
+        expectation = self.expectation(frame)
         history, regional = expectation.history, frame.area_adder
         years, row = np.unique(frame.calendar.years, return_inverse=True)
         base = expectation.annual(years, frame.calendar)[row] * self._shares(expectation, years)
@@ -121,7 +121,7 @@ class LifeTable(TableModel):
         """The table of `Fit.factors`; intervals come from the scatter of the training years."""
         if "factor" not in estimate.point:
             raise ModelError("Regional factors need data with at least two regions.")
-        expectation = Expectation(self, frame)
+        expectation = self.expectation(frame)
         history, regional = expectation.history, frame.area_adder
         base = expectation.annual(history.years, frame.past) @ regional
         ratios = history.totals() @ regional / base

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.baselines.life_tables.expectation import Expectation
 from bayesmort.baselines.life_tables.life_table import factor_table
 from bayesmort.baselines.life_tables.table_model import TableModel
 from bayesmort.baselines.regression import Regression
@@ -25,7 +24,7 @@ _ADDING_UP = "adding_up"
 class StateFactor(TableModel, Regression):
     """A regression whose offset is the life table's expected deaths.
 
-    It takes the options of `TableModel` and of `Regression`. The terms estimate how far the trend
+    It takes the options of `TableOptions` and of `Regression`. The terms estimate how far the trend
     departs from `trend`, which is why that defaults to "none" here.
 
     Parameters
@@ -44,7 +43,7 @@ class StateFactor(TableModel, Regression):
         calendar = frame.calendar
         years, row = np.unique(calendar.years, return_inverse=True)
         in_training = calendar.starts.equals(frame.past.starts)
-        annual = Expectation(self, frame).annual(years, frame.past if in_training else calendar)
+        annual = self.expectation(frame).annual(years, frame.past if in_training else calendar)
         # A stratum without deaths in the table's years is rare, not immortal.
         daily = np.maximum(annual, 0.05) / Labeller().days(calendar, years)[:, None]
         return np.log(daily[row] * calendar.days[:, None])
