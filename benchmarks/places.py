@@ -167,12 +167,15 @@ def halves(data: Path) -> str:
 
 def district_backtest(data: Path) -> str:
     """`default` on the real districts, in the years before the pandemic."""
+    fit = bm.model("default").fit(district_weeks(data), "2015:2019", **QUICK)
+    cells = fit.training["deaths"].size
+    speed = f"One fit to 2015 to 2019, with {cells:,} cells, took {fit.seconds:.0f} seconds.\n\n"
     result = bm.backtest(
         "default", district_weeks(data), 3, "2017:2019", horizons=(1, 2), draws=250, progress=False
     )
     names = {"cell": "district and week", "region_year": "district and year"}
     names |= {"national_step": "all districts, week"}
-    return pages.markdown(
+    return speed + pages.markdown(
         [
             {
                 "total": names[row.level],
