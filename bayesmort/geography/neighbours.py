@@ -1,6 +1,5 @@
 """Which areas border on which, and the spatial covariance that follows from it."""
 
-import csv
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,10 +13,14 @@ from scipy.spatial import KDTree
 
 from bayesmort.errors import DataError, listed, warn
 from bayesmort.geography.boundaries import Boundaries, locate, read_boundaries
+from bayesmort.reading.files import sheets
+from bayesmort.reading.files.unpacking import unpacked
+from bayesmort.reading.labels.spelling import text
 
 # Outlines touch if they come within about this share of a typical area's width.
 _TOUCHING = 0.005
 _MOST_POINTS = 2e6
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,10 @@ class Graph:
 
 def read_neighbours(source: Any) -> Graph:
     """The graph of GeoJSON boundaries, a dict of each region's neighbours, or a list of pairs."""
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".csv":
-        source = _table(Path(source).expanduser())
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _TABLES:
+        # A header adds two areas that no region matches, which does no harm.
+        sheet = sheets.load(unpacked(Path(source).expanduser()), Path(source).name, None)[0]
+        source = [[text(cell) for cell in row] for row in sheet.cells]
     if hasattr(source, "__geo_interface__"):
         return _touching(read_boundaries(source))
     if isinstance(source, pd.DataFrame):
@@ -84,16 +89,6 @@ def read_neighbours(source: Any) -> Graph:
     place = {name: n for n, name in enumerate(dict.fromkeys(x for row in rows for x in row))}
     pairs = {tuple(sorted((place[row[0]], place[other]))) for row in rows for other in row[1:]}
     return Graph(tuple((name,) for name in place), tuple(sorted(p for p in pairs if p[0] != p[1])))
-
-
-def _table(path: Path) -> pd.DataFrame:
-    """Rows of a region and its neighbours. A header is two more areas, which nothing matches."""
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-    except (OSError, UnicodeDecodeError) as error:
-        raise DataError(f"Cannot read the neighbours in {path.name} as UTF-8: {error}.") from None
-    separator = max(",;\t", key="".join(lines).count)
-    return pd.DataFrame(filter(None, csv.reader(lines, delimiter=separator)))
 
 
 def _touching(boundaries: Boundaries) -> Graph:
