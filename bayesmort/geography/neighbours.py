@@ -43,6 +43,8 @@ class Graph:
             )
         row = {int(place): number for number, place in enumerate(places)}
         pairs = tuple((row[a], row[b]) for a, b in self.pairs if a in row and b in row)
+        if not pairs:
+            warn("No two regions are neighbours. Check that the outlines touch, or list the pairs.")
         return Graph(tuple((str(label),) for label in labels), pairs)
 
     def covariance(self, power: float = 1.0) -> np.ndarray:

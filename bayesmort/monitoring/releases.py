@@ -15,7 +15,9 @@ from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError, collected, listed
 from bayesmort.monitoring.reporting import RELEASES
 from bayesmort.reading import sources
+from bayesmort.reading.assembly.strata import standard
 from bayesmort.reading.labels import dates
+from bayesmort.reading.labels.headers import KEY_ROLES
 from bayesmort.reading.labels.spelling import plain, text
 from bayesmort.reading.options import Options, argument
 from bayesmort.reading.reader import read, require_deaths
@@ -216,7 +218,7 @@ def _registered(
         name
         for name in table.frame
         if name not in (column, "date") and plain(table.header(name)) not in ignored
-        if name in ("region", "age", "sex") or table.kinds.get(name) == "stratum"
+        if name in KEY_ROLES or table.kinds.get(name) == "stratum"
     ]
     deaths = pd.Series(1, table.frame.index)
     if "deaths" in table.frame:
@@ -234,7 +236,9 @@ def _registered(
     if calendar.ends[-1] - last == pd.Timedelta(days=1):
         into = calendar.days - 1
     released = (calendar.starts + pd.to_timedelta(into, "D"))[-RELEASES:]
-    rows = pd.DataFrame({name: mapped(table.frame[name]) for name in strata}, range(len(died)))
+    table.line_list = True
+    labels = {n: standard(table, n) if n in KEY_ROLES else mapped(table.frame[n]) for n in strata}
+    rows = pd.DataFrame(labels, range(len(died))).astype(str)
     rows = rows.assign(date=starts.as_unit("ns"), as_of=released.searchsorted(registered))
     rows = rows.assign(deaths=deaths.to_numpy())[registered <= last]
     counts = rows.groupby(["date", "as_of", *strata])["deaths"].sum().to_xarray()
@@ -244,9 +248,7 @@ def _registered(
     # A period counts from the day on which it ends.
     ends = calendar.ends[calendar.starts.get_indexer(long["date"])] - pd.Timedelta(days=1)
     long = long[ends <= long["as_of"]].assign(as_of=lambda frame: frame["as_of"].astype(str))
-    columns = {
-        name: "stratum" for name in ("as_of", *strata) if name not in ("region", "age", "sex")
-    }
+    columns = {name: "stratum" for name in ("as_of", *strata) if name not in KEY_ROLES}
     kept = {key: reading[key] for key in ("select", "redistribute") if key in reading}
     data = read(long, columns=columns, frequency=frequency, dates="start", **kept)
     data.attrs["source"] = table.source

@@ -107,13 +107,14 @@ def test_every_form_of_the_same_releases_reads_alike(registry, tmp_path):
 def test_single_deaths_with_a_date_of_registration():
     rng = np.random.default_rng(0)
     died = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 210, 9000), "D")
-    deaths = pd.DataFrame({"date": died, "sex": rng.choice(["male", "female"], len(died))})
+    deaths = pd.DataFrame({"date": died, "sex": rng.choice(["male", "Male", "f"], len(died))})
+    deaths["age"] = rng.integers(70, 74, len(died))
     deaths["registered"] = died + pd.to_timedelta(rng.geometric(0.12, len(died)), "D")
     now = bm.nowcast(deaths, as_of="2024-07-30", seed=1, draws=100)
     last = deaths[deaths["date"] >= "2024-07-22"]
     assert now["time"][-1] == np.datetime64("2024-07-22")
     assert now["reported"][-1].sum() == (last["registered"] <= "2024-07-30").sum()
-    assert last_draws(now).sum(axis=2).mean() == pytest.approx(len(last), rel=0.2)
+    assert last_draws(now).sum(axis=(2, 3)).mean() == pytest.approx(len(last), rel=0.2)
     deaths.loc[3, "registered"] = pd.Timestamp("2023-01-01")
     with pytest.raises(bm.DataError, match=r"row 4.*before the death"):
         bm.nowcast(deaths)
