@@ -31,8 +31,11 @@ def checked(
     if (lower != expected_from).any() or blank.any():
         row = int(np.argmax((lower != expected_from) | blank))
         age = int(min(expected_from[row], lower[row]))
+        labels = values["age"].values
+        broken = row and lower[row] != expected_from[row]
+        order_there = f" (age {labels[row - 1]} is followed by {labels[row]})" if broken else ""
         raise DataError(
-            f"The {what} has a gap or an overlap at age {age}. "
+            f"The {what} has a gap or an overlap at age {age}{order_there}. "
             f"Give each age{' from 0' * from_birth} once."
         )
     if variable == "qx":
