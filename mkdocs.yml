@@ -1,0 +1,79 @@
+site_name: bayesmort
+site_description: Excess mortality with intervals that are tested on past years
+copyright: The bayesmort developers. Licensed under Apache-2.0.
+strict: true
+hooks: [.ci/site_hooks.py]
+watch: [README.md, bayesmort]
+
+theme:
+  name: material
+  font: false # the site loads nothing from other servers
+  palette: { primary: blue grey }
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - def_list
+  - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # NumPy docstrings here name several arguments at once, and leave types to the signature.
+            docstring_options: { warn_missing_types: false }
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+
+nav:
+  - Home: index.md
+  - tutorial.md
+  - Guides:
+      - event.md
+      - normal.md
+      - choosing.md
+      - monitoring.md
+      - places.md
+      - forecasts.md
+      - analyses.md
+      - report.md
+      - notebooks.md
+  - Your data:
+      - input.md
+      - sources.md
+  - glossary.md
+  - Methods:
+      - methods.md
+      - models.md
+      - terms.md
+      - inference.md
+      - references.md
+  - Evidence:
+      - validation.md
+      - papers.md
+      - performance.md
+  - Reference:
+      - api.md
+      - reference.md
+      - cli.md
+      - storage.md
+  - Contributing:
+      - architecture.md
+      - development.md
