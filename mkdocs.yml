@@ -35,7 +35,7 @@ plugins:
             # NumPy docstrings here name several arguments at once, and leave types to the signature.
             docstring_options: { warn_missing_types: false }
             heading_level: 3
-            members_order: source
+            members: false
             separate_signature: true
             show_root_heading: true
             show_root_full_path: false

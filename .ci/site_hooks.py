@@ -1,5 +1,6 @@
-"""Hooks of MkDocs: the README as the home page, the notebooks as files, and formulas as MathML."""
+"""Hooks of MkDocs: the README as home page, the notebooks, the reference, and formulas."""
 
+import ast
 import html
 import re
 from pathlib import Path
@@ -9,19 +10,70 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).resolve().parents[1]
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+HEADINGS = {
+    "reading": "Data",
+    "data": "Data",
+    "baselines": "Models and fits",
+    "fitting": "Models and fits",
+    "summaries": "Summaries",
+    "evaluation": "Many fits",
+    "monitoring": "Monitoring",
+    "analysis": "Further analyses",
+    "report": "Reports",
+    "plots": "bm.plots",
+    "terms": "bm.terms",
+    "datasets": "bm.datasets",
+    "errors": "Errors and warnings",
+}
+# Other classes show no methods, since theirs serve the package and not its users.
+MEMBERS = {
+    "Model": "fit, replace, summary, assumptions",
+    "Fit": "predict, save, diagnostics, notes, check, rate_ratios, factors, posterior, estimates, "
+    "trace, pymc_model, loo, log_likelihood, posterior_predictive",
+    "Backtest": "scores, by_season, forecasts, pit, plot",
+}
 
 
 def on_files(files, config):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     files.append(File.generated(config, "index.md", content=readme.replace("](docs/", "](")))
-    for path in [*ROOT.glob("notebooks/*.ipynb"), ROOT / "CITATION.cff"]:
+    for path in ROOT.glob("notebooks/*.ipynb"):
         name = path.relative_to(ROOT).as_posix()
         files.append(File.generated(config, name, abs_src_path=str(path)))
     return files
 
 
 def on_page_markdown(markdown, **_):
+    if "<!-- docstrings -->" in markdown:
+        return markdown.replace("<!-- docstrings -->", reference())
     return markdown.replace("](../notebooks/", "](notebooks/")
+
+
+def exported(path):
+    """The full path of each name that a file imports from the package."""
+    for node in ast.parse((ROOT / "bayesmort" / path).read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and node.module:
+            module = "bayesmort." * node.level + node.module
+            yield from (f"{module}.{each.name}" for each in node.names)
+
+
+def reference():
+    """Every public name under its folder's heading, so that a new one cannot be forgotten."""
+    names = [
+        *exported("__init__.pyi"),
+        *exported("terms/__init__.py"),
+        *exported("plots/__init__.py"),
+        "bayesmort.evaluation.backtest.Backtest",
+        "bayesmort.datasets.names",
+        "bayesmort.datasets.load",
+    ]
+    sections = {heading: [] for heading in HEADINGS.values()}
+    for name in names:
+        entry = f"::: {name}"
+        if members := MEMBERS.get(name.rpartition(".")[2]):
+            entry += f"\n    options:\n      members: [{members}]"
+        sections[HEADINGS[name.split(".")[1]]].append(entry)
+    return "\n\n".join(f"## {head}\n\n" + "\n\n".join(each) for head, each in sections.items())
 
 
 def on_page_content(page_html, **_):

@@ -1,0 +1,89 @@
+"""A paragraph on the methods, for a paper."""
+
+import pandas as pd
+import xarray as xr
+
+from bayesmort import __version__, terms
+from bayesmort.baselines.regression import Regression
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.fitting.fit import Fit
+from bayesmort.report import wording
+from bayesmort.report.past_years import Record
+
+_EVERY = {"day": "daily", "week": "weekly", "month": "monthly", "quarter": "quarterly"}
+_TERMS = {
+    "intercept": "",
+    "group": "a level for each group",
+    "contrasts": "a level for each group",
+    "spatial": "spatially correlated regional levels (BYM2)",
+    "trend": "a log-linear trend",
+    "harmonics": "a harmonic season",
+    "weekday": "the day of the week",
+    "shock": "autocorrelated short-term variation",
+    "drift": "random-walk departures from the trend",
+}
+_INFERENCE = {
+    "nuts": "The posterior was sampled with the No-U-Turn Sampler",
+    "laplace": "The posterior was approximated by Laplace's method",
+    "mle": "The model was fitted by maximum likelihood, with a normal approximation for its errors",
+    "classical": "The estimate was computed directly, and its uncertainty from the training years",
+}
+
+
+def paragraph(fit: Fit, expected: xr.Dataset, total: pd.DataFrame, record: Record) -> str:
+    """What was done, from the data to the intervals, with all that qualifies the result."""
+    calendar, model = Calendar.of(expected), fit.model
+    split = [dim for dim in panel.strata(fit.data) if fit.data.sizes[dim] > 1]
+    strata = wording.series([f"{dim} ({fit.data.sizes[dim]} groups)" for dim in split])
+    excluded = wording.series([wording.dates(each) for each in model.exclude])
+    draws = expected.sizes["chain"] * expected.sizes["draw"]
+    seen = total["observed"].notna().any()
+    sentences = [
+        *wording.alerts(fit),
+        f"We analysed {_EVERY.get(calendar.frequency, 'annual')} counts of deaths"
+        + (f" by {strata}." if split else "."),
+        f"Expected deaths for {wording.dates(calendar.span)} were estimated from those of "
+        + wording.dates(fit.train)
+        + (f", leaving out {excluded}," if excluded else "")
+        + f" with the model “{model.name}” of bayesmort {__version__}.",
+        _model(fit),
+        _inference(fit),
+        "Excess deaths are observed minus expected deaths." if seen else "",
+        f"We report equal-tailed {100 * total.attrs['interval']:g}% intervals from {draws:,} joint "
+        "predictive draws, each summed over periods and groups.",
+        *wording.qualifications(fit, expected, total),
+        record.text if record.table is not None else "",
+    ]
+    return " ".join(each for each in sentences if each)
+
+
+def _model(fit: Fit) -> str:
+    model = fit.model
+    if not isinstance(model, Regression):
+        own = model.summary().itertuples(index=False)
+        options = "; ".join(f"{key} = {value}" for key, value in own if key != "exclude")
+        return f"Its method: {model.description}" + (f" Options: {options}." if options else "")
+    parts = [part for part in dict.fromkeys(map(_term, model.terms)) if part]
+    counts = "Poisson" if model.dispersion == "none" else "negative binomial"
+    offset = "person-time" if "population" in fit.data else "the length of each period"
+    if model.kind == "state-factor":
+        offset = "the deaths expected from a life table"
+    weeks = wording.series([f"{first} to {last}" for first, last in model.weeks])
+    return (
+        f"This is a {counts} regression with {offset} as the offset"
+        + (f", and with terms for {wording.series(parts)}." if parts else ".")
+        + (f" It was fitted to the weeks {weeks} of each year." if weeks else "")
+    )
+
+
+def _term(term: terms.Term) -> str:
+    if isinstance(term, terms.Temperature):
+        return f"{term.variable} (a linear spline with a knot at {term.knot:g} °C)"
+    return _TERMS.get(term.type, getattr(term, "variable", term.name))
+
+
+def _inference(fit: Fit) -> str:
+    if fit.method != "nuts":
+        return f"{_INFERENCE[fit.method]}."
+    return f"{_INFERENCE['nuts']} in {fit.settings.chains} chains. {fit.diagnostics().verdict}"

@@ -1,0 +1,104 @@
+"""A short backtest of a fit's model on its own data, in a report's words."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import parse_range
+from bayesmort.errors import BayesmortError, collected
+from bayesmort.evaluation.backtest import Backtest, backtest, whole_years
+from bayesmort.fitting.fit import Fit
+from bayesmort.report import wording
+from bayesmort.report.rounding import rounded
+
+_LEAST_TRAINING_YEARS = 3
+_MANY_CELLS, _TOO_MANY_CELLS = 20_000, 100_000
+
+
+class Record(NamedTuple):
+    """What a backtest showed, or else why there is none."""
+
+    text: str
+    table: pd.DataFrame | None = None
+    doubt: str = ""
+
+
+def record(fit: Fit, given: Backtest | bool, covariates: str) -> Record:
+    """Describe a given backtest, or run a short one if `given` is true."""
+    if isinstance(given, Backtest):
+        return _described(given, f"{given.title}.")
+    untested = "The model was not tested on past years"
+    cells = fit.training["deaths"].size
+    if not given:
+        return Record(f"{untested} for this report.")
+    if cells > _TOO_MANY_CELLS:
+        return Record(f"{untested} for this report, since that takes long with data of this size.")
+    length, years = _plan(fit, 3 if cells > _MANY_CELLS else 5)
+    if not years:
+        return Record(f"{untested}, because the data hold too few ordinary years.")
+    kind = "typical" if covariates == "typical" else "observed"
+    try:
+        with collected():  # a fit that fails or does not converge is named in the report
+            result = backtest(
+                fit.model,
+                fit.data,
+                length,
+                years,
+                horizons=1,
+                covariates=kind,
+                seed=fit.seed,
+                workers=1,
+                progress=False,
+            )
+    except BayesmortError as error:
+        return Record(f"{untested}. {error}")
+    return _described(
+        result, f"The model was fitted again to the {length} years before each test year."
+    )
+
+
+def _plan(fit: Fit, most: int) -> tuple[int, list[int]]:
+    """The length of training, and the last training years that have that many before them."""
+    calendar, past = Calendar.of(fit.data), Calendar.of(fit.training)
+    whole, trained = whole_years(calendar), whole_years(past)
+    excluded = {
+        year for each in fit.model.exclude for year in past.years[parse_range(each).holds(past)]
+    }
+    ordinary = [year for year in trained if year not in excluded][-most:]
+    if not ordinary:
+        return 0, []
+    # Shorten the training only as far as it takes to test two years.
+    length = min(len(np.unique(past.years)), ordinary[-2:][0] - whole[0])
+    length = max(min(length, len(trained) + 1), _LEAST_TRAINING_YEARS)
+    return length, [year for year in ordinary if year - length >= whole[0]]
+
+
+def _described(result: Backtest, design: str) -> Record:
+    ahead = result.forecasts["horizon"].min()
+    years = result.forecasts[result.forecasts["horizon"] == ahead]
+    inside = years["observed"].between(years["expected_lower"], years["expected_upper"])
+    error = 100 * (years["observed"] / years["expected"] - 1)
+    bounds = years[["expected", "expected_lower", "expected_upper"]].to_numpy()
+    table = pd.DataFrame(
+        {
+            "year": years["year"].astype(str),
+            "observed": years["observed"].map("{:,.0f}".format),
+            "expected (95% interval)": ["{} ({} to {})".format(*rounded(*row)) for row in bounds],
+            "difference": error.map("{:+z.1f}%".format),
+            "inside": inside.map({True: "yes", False: "no"}),
+        }
+    )
+    held = f"{inside.sum()} of {wording.counted(len(years), 'test year')}"
+    text = (
+        f"{design} Predicted {wording.counted(ahead, 'year')} ahead, the total of all deaths in "
+        f"the data lay inside the 95% interval in {held}, and differed from the estimate by "
+        f"{error.abs().mean():.1f}% on average."
+    )
+    if bad := int((result.fits["status"] != "ok").sum()):
+        text += f" Of these fits, {bad} failed or did not converge."
+    # Sound 95% intervals miss twice in five years only about once in 40 reports.
+    doubtful = (~inside).sum() >= max(2, len(years) / 4)
+    doubt = f"On past years, this model's 95% intervals held in only {held}. Trust them less."
+    return Record(text, table, doubt if doubtful else "")
