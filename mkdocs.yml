@@ -4,6 +4,7 @@ copyright: The bayesmort developers. Licensed under Apache-2.0.
 strict: true
 hooks: [.ci/site_hooks.py]
 watch: [README.md, bayesmort]
+extra_css: [site.css]
 
 theme:
   name: material
@@ -17,7 +18,6 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - def_list
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
   - pymdownx.highlight
   - pymdownx.superfences
@@ -32,11 +32,12 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            # NumPy docstrings here name several arguments at once, and leave types to the signature.
             docstring_options: { warn_missing_types: false }
+            extensions: [.ci/site_hooks.py]
             heading_level: 3
             members: false
             separate_signature: true
+            show_signature_annotations: true
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -44,7 +45,7 @@ plugins:
 
 nav:
   - Home: index.md
-  - tutorial.md
+  - Tutorial: tutorial.md
   - Guides:
       - event.md
       - normal.md

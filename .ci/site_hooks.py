@@ -3,8 +3,10 @@
 import ast
 import html
 import re
+from itertools import groupby
 from pathlib import Path
 
+import griffe
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
@@ -32,6 +34,21 @@ MEMBERS = {
     "trace, pymc_model, loo, log_likelihood, posterior_predictive",
     "Backtest": "scores, by_season, forecasts, pit, plot",
 }
+
+
+class SharedDescriptions(griffe.Extension):
+    """Keep arguments that are described together in one entry.
+
+    Griffe would give each of them the type and the default of the first.
+    """
+
+    def on_object(self, *, obj, **_):
+        for section in obj.docstring.parsed if obj.docstring else []:
+            if section.kind is griffe.DocstringSectionKind.parameters:
+                section.value = [
+                    griffe.DocstringParameter(", ".join(p.name for p in same), description=text)
+                    for text, same in groupby(section.value, lambda each: each.description)
+                ]
 
 
 def on_files(files, config):
@@ -80,10 +97,9 @@ def on_page_content(page_html, **_):
     """Browsers draw MathML by themselves, so formulas need no script and no network."""
 
     def drawn(found):
-        formula = html.unescape(found[2])
+        formula = html.unescape(found[2]).replace(r"\log ", r"\log \, ")
         if found[1] == "span":
             return convert(formula)
-        block = convert(formula, display="block")
-        return f'<div style="overflow-x: auto; padding: .5em 0">{block}</div>'
+        return f'<div class="formula">{convert(formula, display="block")}</div>'
 
     return FORMULA.sub(drawn, page_html)
