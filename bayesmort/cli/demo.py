@@ -1,11 +1,15 @@
 """`bayesmort demo`: two examples that need no files and no network."""
 
 import argparse
+import tempfile
 from pathlib import Path
 from typing import Any
 
 from bayesmort.cli import common
 from bayesmort.core.atomic import together
+from bayesmort.errors import StorageError
+
+_FOLDER = Path("bayesmort-demo")
 
 
 def add(commands: Any) -> None:
@@ -23,19 +27,32 @@ def add(commands: Any) -> None:
         ),
     )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--out", metavar="DIR", type=Path, help="also write the results here")
+    add(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        help=f"the folder for the results (default for the simulated example: {_FOLDER})",
+    )
     add("--quiet", action="store_true", help="show no progress bar")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the chosen example."""
-    out = arguments.out and common.writable(arguments.out)
-    (_germany if arguments.example == "germany" else _simulated)(
-        arguments.seed, out, not arguments.quiet
-    )
+    seed, out, progress = arguments.seed, arguments.out, not arguments.quiet
+    if arguments.example == "germany":
+        _germany(seed, out and common.writable(out), progress)
+    else:
+        _simulated(seed, common.writable(out) if out else _own_folder(), progress)
 
 
-def _simulated(seed: int, out: Path | None, progress: bool) -> None:
+def _own_folder() -> Path:
+    try:
+        return common.writable(_FOLDER)
+    except StorageError:  # the demo also runs where the user may not write
+        return Path(tempfile.mkdtemp(prefix=f"{_FOLDER}-"))
+
+
+def _simulated(seed: int, out: Path, progress: bool) -> None:
     import bayesmort as bm
     from bayesmort.cli import fit as results
     from bayesmort.report import wording
@@ -70,14 +87,9 @@ def _simulated(seed: int, out: Path | None, progress: bool) -> None:
         print(
             f"  {name:14}{estimate:>28}{truth:>10,}  {'yes' if lower <= truth <= upper else 'no'}"
         )
-    if out:
-        results.write(
-            fit,
-            expected,
-            bm.excess(expected, period="year"),
-            out,
-            f"bayesmort demo --seed {seed} --out DIR",
-        )
+    years, command = bm.excess(expected, period="year"), f"bayesmort demo --seed {seed}"
+    results.write(fit, expected, years, out, command, place="a simulated country")
+    print(f"Open the report in a browser: {(out / 'report.html').resolve().as_uri()}")
 
 
 def _germany(seed: int, out: Path | None, progress: bool) -> None:

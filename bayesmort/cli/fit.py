@@ -47,6 +47,9 @@ def add(commands: Any) -> None:
     )
     add("--projection", metavar="FILE", help="the population of periods beyond the data")
     add("--boundaries", metavar="FILE", help="a GeoJSON file of the regions, for the report's map")
+    add("--title", metavar="TEXT", help="the report's heading")
+    add("--place", metavar="TEXT", help="where the deaths occurred, for the report")
+    add("--no-backtest", action="store_true", help="leave the test on past years out of the report")
     add("--interval", type=float, default=0.95, metavar="P", help="default: 0.95")
     add("--draws", type=int, metavar="N", help="draws in each of four chains")
     add("--target-accept", type=float, metavar="P", help="raise it toward 1 against divergences")
@@ -98,7 +101,15 @@ def run(arguments: argparse.Namespace) -> None:
     table = excess(expected, by, arguments.period, interval=arguments.interval)
     show(fit, expected, table)
     write(
-        fit, expected, table, out, shlex.join(["bayesmort", *arguments.argv]), arguments.boundaries
+        fit,
+        expected,
+        table,
+        out,
+        shlex.join(["bayesmort", *arguments.argv]),
+        boundaries=arguments.boundaries,
+        title=arguments.title,
+        place=arguments.place,
+        backtest=not arguments.no_backtest,
     )
 
 
@@ -129,7 +140,7 @@ def write(
     table: "pd.DataFrame",
     out: Path,
     command: str,
-    boundaries: str | None = None,
+    **report: Any,
 ) -> None:
     """Write the four result files."""
     from bayesmort.fitting.store import save_prediction
@@ -140,6 +151,8 @@ def write(
         for key in ("model", "method", "converged", "covariates", "simulated")
         if key in expected.attrs
     }
+    if report.get("backtest", True):
+        print("\nTesting the model on past years for the report ...", flush=True)
     with together(out) as draft:
         fit.save(draft / "fit.nc")
         save_prediction(expected, draft / "expected.nc")
@@ -152,6 +165,6 @@ def write(
             draft / "report.html",
             interval=table.attrs["interval"],
             command=command,
-            boundaries=boundaries,
+            **report,
         )
     print(f"\nWrote fit.nc, expected.nc, excess.csv and report.html to {out}")

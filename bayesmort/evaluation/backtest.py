@@ -189,6 +189,13 @@ def quick_method(model: Model) -> str:
     return "laplace" if model.method == "nuts" else model.method
 
 
+def whole_years(calendar: Calendar) -> list[int]:
+    """The years that a calendar covers; weekly ones may lack a week at their edge."""
+    slack = 1 if calendar.frequency == "week" else 0
+    years = map(int, np.unique(calendar.years))
+    return [year for year in years if parse_range(year).overhang(calendar) <= slack]
+
+
 def _plan(
     calendar: Calendar, train_years: int, test_years: Any, horizons: Any
 ) -> dict[int, list[int]]:
@@ -196,12 +203,7 @@ def _plan(
     steps = sorted({int(each) for each in np.atleast_1d(horizons)})
     if train_years < 1 or not steps or steps[0] < 1:
         raise DataError("`train_years` and `horizons` must be 1 or more.")
-    slack = 1 if calendar.frequency == "week" else 0
-    whole = [
-        int(year)
-        for year in np.unique(calendar.years)
-        if parse_range(int(year)).overhang(calendar) <= slack
-    ]
+    whole = whole_years(calendar)
     possible = whole[train_years + steps[0] - 1 :]
     wanted = possible if test_years is None else parse_years(test_years)
     if not wanted or set(wanted) - set(possible):

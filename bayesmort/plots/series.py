@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from bayesmort.core.intervals import tails
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import DataError
+from bayesmort.fitting.fit import Fit
 from bayesmort.plots import style
 from bayesmort.summaries.totals import totals
 
 
 def observed_expected(
-    expected: xr.Dataset, *, ax: Axes | None = None, interval: float = 0.95
+    expected: xr.Dataset, *, ax: Axes | None = None, interval: float = 0.95, fit: Fit | None = None
 ) -> Axes:
     """Observed deaths against the expected ones, summed over all strata.
 
@@ -28,6 +29,8 @@ def observed_expected(
         The axes to draw on.
     interval
         The outer band; the inner one holds 50%.
+    fit
+        The fit behind the prediction, to show the deaths of its training range too.
     """
     ax, summed, calendar = (
         style.axes(ax),
@@ -35,13 +38,16 @@ def observed_expected(
         Calendar.of(expected),
     )
     bands = _bands(ax, calendar, summed["draws"].values, summed["point"].values, interval)
-    few = len(calendar) <= 60
+    few = len(calendar) <= (60 if fit is None else 24)
     (seen,) = ax.plot(
         calendar.starts, summed["observed"], "o-" if few else "-", color="black", ms=3, lw=1
     )
     labels = ["Observed", "Expected", "50% interval", f"{interval:.0%} interval"]
     first = int(summed["observed"].isnull().all())
-    style.legend(ax, [seen, *bands][first:], labels[first:])
+    handles, labels = [seen, *bands][first:], labels[first:]
+    if fit is not None:
+        handles, labels = [_training(ax, fit, expected), *handles], ["Training", *labels]
+    style.legend(ax, handles, labels, columns=5)
     ax.set_ylabel(f"Deaths per {calendar.frequency}")
     return style.stamp(ax, summed.attrs)
 
@@ -98,6 +104,19 @@ def heat_map(
         image, ax=ax, label=style.MEASURES["p_score"], extend="both", pad=0.02, aspect=30
     )
     return style.stamp(ax, summed.attrs)
+
+
+def _training(ax: Axes, fit: Fit, expected: xr.Dataset) -> Any:
+    """Draw the training deaths of the prediction's strata, and leave gaps where counts lack."""
+    past, deaths = Calendar.of(fit.training), fit.training["deaths"]
+    deaths = deaths.sel({dim: expected[dim].values for dim in deaths.dims[1:] if dim in expected})
+    counts = deaths.values.reshape(len(past), -1)
+    whole = counts[:, np.isfinite(counts).any(axis=0)].sum(axis=1)
+    shape = "o-" if len(past) <= 24 else "-"
+    (line,) = ax.plot(past.starts, whole, shape, color="#8C8C8C", ms=3, lw=1, zorder=1)
+    starts = past.starts.union(Calendar.of(expected).starts)
+    time_axis(ax, Calendar.spanning(starts[0], starts[-1], past.frequency))
+    return line
 
 
 def _with_counts(summed: xr.Dataset) -> xr.Dataset:

@@ -12,10 +12,12 @@ from bayesmort.analysis.smoothing import smooth_excess
 from bayesmort.core import display
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
+from bayesmort.errors import listed
+from bayesmort.evaluation.backtest import Backtest
 from bayesmort.fitting.fit import Fit
 from bayesmort.geography.boundaries import read_boundaries
 from bayesmort.plots import style
-from bayesmort.report import pages, wording
+from bayesmort.report import methods, pages, past_years, wording
 from bayesmort.summaries.excess import excess_table
 from bayesmort.summaries.totals import totals
 
@@ -30,8 +32,11 @@ def write_report(
     interval: float = 0.95,
     command: str | None = None,
     boundaries: Any = None,
+    title: str | None = None,
+    place: str | None = None,
+    backtest: Backtest | bool = True,
 ) -> None:
-    """Write the estimate, plots, tables, findings, diagnostics and assumptions to one HTML file.
+    """Write the result in plain words, with plots, a backtest and the methods, to one HTML file.
 
     Parameters
     ----------
@@ -47,65 +52,70 @@ def write_report(
         The command line that made the result, to show in place of Python code.
     boundaries
         A GeoJSON file of the regions, to show them on a map.
+    title
+        The heading. The default is "Excess deaths", with the place.
+    place
+        Where the deaths occurred, such as "Portugal".
+    backtest
+        True tests the model on up to five past years, with one quick fit for each, unless the
+        training data have over 100,000 cells. False does not. A result of `bm.backtest` is shown
+        as it is.
     """
 
     def table(by: str | None, period: str) -> pd.DataFrame:
         return excess_table(totals(expected, by, period, quiet=True, forecast=True), interval)
 
     total, calendar = table(None, "total"), Calendar.of(expected)
-    figures = [
-        pages.figure(
-            "Observed and expected deaths",
+    seen = bool(total["observed"].notna().any())
+    subject, measure = ("Excess deaths", "p_score") if seen else ("Expected deaths", "expected")
+
+    def section(heading: str, rows: pd.DataFrame, figures: list[tuple[str, str]]) -> Any:
+        return heading, figures, wording.compact(rows, exact=False)
+
+    over_time = []
+    if seen and len(calendar) > 1:
+        caption = "Excess deaths, added up over time"
+        over_time.append(
+            pages.figure(caption, 3.2, plots.cumulative_excess, expected, interval=interval)
+        )
+    sections = [section("By year", table(None, "year"), over_time)]
+    for dim in panel.strata(expected):
+        if expected.sizes[dim] > 1:
+            rows = table(dim, "total")
+            height = style.rows_height(len(rows))
+            figures = [pages.figure(f"{subject} by {dim}", height, plots.forest, rows, measure)]
+            if dim == "region" and seen:
+                figures += _regional_figures(expected, rows, boundaries, interval)
+            sections.append(section(f"By {dim}", rows.drop(columns="period"), figures))
+    record = past_years.record(fit, backtest, expected.attrs["covariates"])
+    unused = [note for note in fit.notes if note.startswith("Left out ")]
+    where = f" in {place}" if place and not title else ""
+    pages.write(
+        "page.html",
+        path,
+        title=title or subject + where,
+        scope=[*([place] if title and place else []), wording.dates(calendar.span)],
+        part=_selection(fit, expected),
+        source=fit.data.attrs.get("source", "a table"),
+        alerts=[*wording.alerts(fit), *filter(None, [record.doubt])],
+        headline=wording.headline(total),
+        caveats=wording.caveats(fit, expected, total),
+        training=wording.dates(fit.train),
+        main=pages.figure(
+            "Observed and expected deaths, with those that the model learned from",
             3.6,
             plots.observed_expected,
             expected,
             interval=interval,
+            fit=fit,
         ),
-    ]
-    seen = bool(total["observed"].notna().any())
-    measure, subject = ("p_score", "Excess") if seen else ("expected", "Expected deaths")
-    if seen:
-        figures.append(
-            pages.figure(
-                "Cumulative excess", 3.6, plots.cumulative_excess, expected, interval=interval
-            )
-        )
-    if boundaries is not None and seen:
-        areas, rows = read_boundaries(boundaries), table("region", "total")
-        figures.append(pages.figure("Map of excess", 7, plots.map, rows, areas))
-        if rows["observed"].count() >= _MANY_REGIONS:
-            smooth = smooth_excess(expected, areas, interval=interval)
-            figures.append(pages.figure("Map of smoothed excess", 7, plots.map, smooth, areas))
-    tables = {"By year": wording.compact(table(None, "year"))}
-    for dim in panel.strata(expected):
-        if expected.sizes[dim] > 1:
-            rows = table(dim, "total")
-            tables[f"By {dim}"] = wording.compact(rows.drop(columns="period"))
-            figures.append(
-                pages.figure(
-                    f"{subject} by {dim}", style.rows_height(len(rows)), plots.forest, rows, measure
-                )
-            )
-    if seen and expected.sizes.get("region", 0) > 1 and len(calendar) > 1:
-        period = "step" if len(calendar) <= 160 or calendar.per_year <= 12 else "month"
-        height = style.rows_height(expected.sizes["region"]) + 0.3
-        figures.append(
-            pages.figure(
-                "Excess by region and time", height, plots.heat_map, expected, period=period
-            )
-        )
-    pages.write(
-        "page.html",
-        path,
-        title=f"{'Excess' if seen else 'Expected'} deaths, {calendar.span.replace(':', ' to ')}",
-        source=fit.data.attrs.get("source", "a table"),
-        alerts=wording.alerts(fit),
-        headline=wording.headline(total),
-        caveats=wording.caveats(fit, expected, total),
-        figures=figures,
-        tables=tables,
-        interval=f"{interval:.0%}",
-        findings=panel.findings(fit.data),
+        sections=sections,
+        record=record,
+        horizon=int(calendar.years[-1] - Calendar.of(fit.training).years[-1]),
+        methods=methods.paragraph(fit, expected, total, record),
+        interval=f"{100 * interval:g}%",
+        findings=[*panel.findings(fit.data), *(each for each in fit.notes if each not in unused)],
+        unused=unused,
         fit=fit,
         diagnostics=fit.diagnostics(),
         convergence=display.readable(fit.diagnostics().table.reset_index())
@@ -120,3 +130,29 @@ def write_report(
             ]
         ),
     )
+
+
+def _regional_figures(
+    expected: xr.Dataset, rows: pd.DataFrame, boundaries: Any, interval: float
+) -> list[tuple[str, str]]:
+    figures, calendar = [], Calendar.of(expected)
+    if boundaries is not None:
+        areas = read_boundaries(boundaries)
+        figures.append(pages.figure("Map of excess", 7, plots.map, rows, areas))
+        if rows["observed"].count() >= _MANY_REGIONS:
+            smooth = smooth_excess(expected, areas, interval=interval)
+            figures.append(pages.figure("Map of smoothed excess", 7, plots.map, smooth, areas))
+    if len(calendar) > 1:
+        period = "step" if len(calendar) <= 160 or calendar.per_year <= 12 else "month"
+        height, caption = style.rows_height(len(rows)) + 0.3, "Excess by region and time"
+        figures.append(pages.figure(caption, height, plots.heat_map, expected, period=period))
+    return figures
+
+
+def _selection(fit: Fit, expected: xr.Dataset) -> list[str]:
+    """The strata of which the prediction holds only some labels."""
+    return [
+        f"{dim}: {listed([str(label) for label in expected[dim].values.ravel()])}"
+        for dim in panel.strata(fit.data)
+        if dim in expected and expected[dim].size < fit.data.sizes[dim]
+    ]

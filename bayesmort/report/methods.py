@@ -14,8 +14,8 @@ from bayesmort.report.past_years import Record
 _EVERY = {"day": "daily", "week": "weekly", "month": "monthly", "quarter": "quarterly"}
 _TERMS = {
     "intercept": "",
-    "group": "a level for each group",
-    "contrasts": "a level for each group",
+    "group": "group levels",
+    "contrasts": "group levels",
     "spatial": "spatially correlated regional levels (BYM2)",
     "trend": "a log-linear trend",
     "harmonics": "a harmonic season",

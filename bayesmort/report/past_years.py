@@ -54,8 +54,9 @@ def record(fit: Fit, given: Backtest | bool, covariates: str) -> Record:
             )
     except BayesmortError as error:
         return Record(f"{untested}. {error}")
+    tested = "each of " * (len(years) > 1) + wording.series([str(year) for year in years])
     return _described(
-        result, f"The model was fitted again to the {length} years before each test year."
+        result, f"In a backtest, the model was fitted to the {length} years before {tested}."
     )
 
 
@@ -76,7 +77,7 @@ def _plan(fit: Fit, most: int) -> tuple[int, list[int]]:
 
 
 def _described(result: Backtest, design: str) -> Record:
-    ahead = result.forecasts["horizon"].min()
+    ahead = int(result.forecasts["horizon"].min())
     years = result.forecasts[result.forecasts["horizon"] == ahead]
     inside = years["observed"].between(years["expected_lower"], years["expected_upper"])
     error = 100 * (years["observed"] / years["expected"] - 1)

@@ -1,6 +1,7 @@
 """Results in plain words, for the report and the command line."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import xarray as xr
 
 from bayesmort.data.periods import Calendar
 from bayesmort.fitting.fit import Fit
+from bayesmort.report.rounding import rounded
 
 _COVARIATES = {
     "observed": "Covariates are as observed, so deaths that go with the actual weather count "
@@ -20,23 +22,52 @@ _COVARIATES = {
 def headline(total: pd.DataFrame) -> str:
     """The one row of `excess` as three sentences."""
     row, level = total.iloc[0], f"{total.attrs['interval']:.0%}"
+
+    def shown(name: str, digits: int = 0) -> list[str]:
+        return rounded(row[name], row[f"{name}_lower"], row[f"{name}_upper"], digits)
+
     if pd.isna(row["observed"]):
         return (
-            f"No deaths are observed in this range yet. {row['expected']:,.0f} are expected, with "
-            f"a {level} interval from {row['expected_lower']:,.0f} to {row['expected_upper']:,.0f}."
+            "No deaths are observed in this range yet. About {} are expected, with a {level} "
+            "interval from {} to {}.".format(*shown("expected"), level=level)
         )
+    (excess, lower, upper), percent = shown("excess"), shown("p_score", 1)[0]
     sides = "more" if row["excess"] >= 0 else "fewer"
+    share = f" ({'+' * (sides == 'more')}{percent}%)" if np.isfinite(row["p_score"]) else ""
     unclear = row["excess_lower"] <= 0 <= row["excess_upper"]
     return (
-        f"{row['observed']:,.0f} people died where {row['expected']:,.0f} deaths were expected: "
-        f"{abs(row['excess']):,.0f} {sides} ({row['p_score']:+.1f}%). The {level} interval of the "
-        f"excess runs from {row['excess_lower']:z,.0f} to {row['excess_upper']:z,.0f}. "
+        f"{row['observed']:,.0f} people died, about {excess.lstrip('-')} {sides} than expected"
+        f"{share}. The {level} interval of the excess runs from {lower} to {upper}. "
         + (
             "It includes zero, so under this model an ordinary period could give this total too."
             if unclear
             else "It excludes zero: under this model, that is more than ordinary variation."
         )
     )
+
+
+def dates(span: str) -> str:
+    """A range in words, such as "March 2020 to July 2021"."""
+
+    def bound(text: str) -> str:
+        if found := re.fullmatch(r"(\d{4})-([WQ])(\d+)", text):
+            return f"{'week' if found[2] == 'W' else 'quarter'} {int(found[3])} of {found[1]}"
+        if found := re.fullmatch(r"(\d{4})-(\d\d)(?:-(\d\d))?", text):
+            day = f"{int(found[3])} " if found[3] else ""
+            return f"{day}{pd.Timestamp(text).month_name()} {found[1]}"
+        return text
+
+    return " to ".join(dict.fromkeys(map(bound, span.split(":"))))
+
+
+def series(items: list[str]) -> str:
+    """Items with commas between them, and "and" before the last."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 year" and "2 years"."""
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def alerts(fit: Fit) -> list[str]:
@@ -49,10 +80,23 @@ def alerts(fit: Fit) -> list[str]:
 
 def caveats(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[str]:
     """What the headline figure means."""
+    said = qualifications(fit, expected, total)
+    if fit.approximate:
+        said.append(f"The intervals are approximate ({fit.method}).")
+    if total["observed"].notna().any():
+        said.append(
+            "Excess deaths are a difference from a baseline. They do not say what caused it."
+        )
+    return said
+
+
+def qualifications(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[str]:
+    """What was assumed or left out on the way to this figure."""
     said = []
     if fit.model.independent_cells and fit.data.attrs["frequency"] != "year":
         said.append(
-            "This model takes cells as independent, which makes the intervals of totals too narrow."
+            "This model takes all counts as independent, which makes the intervals of totals "
+            "too narrow."
         )
     kind = expected.attrs["covariates"]
     if fit.model.seasonal_variables and kind in _COVARIATES:
@@ -63,30 +107,24 @@ def caveats(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[str]:
             f"{row['missing_cells']:,} missing counts are left out of observed and expected deaths "
             "alike."
         )
-    said += json.loads(expected.attrs.get("assumed", "[]"))
-    if fit.approximate:
-        said.append(f"The intervals are approximate ({fit.method}).")
-    if pd.isna(row["observed"]):
-        return said
-    return [
-        *said,
-        "Excess deaths are a difference from a baseline. They do not say what caused it.",
-    ]
+    return said + json.loads(expected.attrs.get("assumed", "[]"))
 
 
-def compact(table: pd.DataFrame) -> pd.DataFrame:
+def compact(table: pd.DataFrame, exact: bool = True) -> pd.DataFrame:
     """A table of `excess` as text, with each interval beside its estimate."""
 
-    def with_interval(name: str, digits: int) -> list[str]:
+    def with_interval(name: str, digits: int, pattern: str = "{} ({} to {})") -> list[str]:
+        def texts(row: np.ndarray) -> list[str]:
+            return [f"{x:z,.{digits}f}" for x in row] if exact else rounded(*row, digits=digits)
+
         columns = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-        pattern = "{0:z,.{3}f} ({1:z,.{3}f} to {2:z,.{3}f})"
-        return ["" if pd.isna(row[0]) else pattern.format(*row, digits) for row in columns]
+        return ["" if pd.isna(row[0]) else pattern.format(*texts(row)) for row in columns]
 
     shown = table.iloc[:, : table.columns.get_loc("observed")].astype(str)
     if "period" in shown:
         shown["period"] = shown["period"].where(~table["partial"], shown["period"] + " (part)")
-    for name in ("observed", "expected"):
-        shown[name] = ["" if pd.isna(value) else f"{value:,.0f}" for value in table[name]]
+    shown["observed"] = ["" if pd.isna(value) else f"{value:,.0f}" for value in table["observed"]]
+    shown["expected"] = with_interval("expected", 0, "{}")
     unseen = table["observed"].isna()
     shown["expected"] = shown["expected"].mask(
         unseen, np.array(with_interval("expected", 0), object)

@@ -60,7 +60,7 @@ def test_fit_writes_files_that_agree(table, tmp_path, capsys):
     assert f"'{FORMULA}" in set(written["region"])
     page, total = (
         (tmp_path / "report.html").read_text(encoding="utf-8"),
-        f"{written['excess'].sum():,.0f} more",
+        f"about {round(written['excess'].sum(), -2):,.0f} more",
     )
     assert total in page and total in " ".join(capsys.readouterr().out.split())
     assert "<script" not in page and "&lt;script&gt;" in page
@@ -130,10 +130,13 @@ def test_backtest_and_sensitivity(table, tmp_path, capsys):
     assert "5 specifications" in capsys.readouterr().out
 
 
-def test_demo_sets_the_estimate_beside_the_truth(capsys):
+def test_demo_sets_the_estimate_beside_the_truth(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert main(["demo", "--quiet"]) == 0
     output = capsys.readouterr().out
     assert "SIMULATED" in output and "Converged" in output
+    report = tmp_path / "bayesmort-demo" / "report.html"
+    assert report.resolve().as_uri() in output and "SIMULATED" in report.read_text(encoding="utf-8")
     assert re.search(rf"All regions.* {int(bm.simulate()['planted'].sum()):,}", output)
 
 

@@ -79,6 +79,7 @@ def test_short_data_get_shorter_training_or_a_reason(annual):
     assert record("2017").table is None and "too few" in record("2017").text
 
 
+@pytest.mark.filterwarnings("ignore:Training counts lie far")
 def test_a_model_that_failed_on_past_years_is_doubted(annual):
     steps = annual.assign(deaths=annual["deaths"] * 2.0 ** np.arange(23).clip(15))
     fit = bm.model("mean").fit(steps, "2010:2019", seed=1)
