@@ -13,13 +13,15 @@ import pytest
 
 import bayesmort as bm
 from bayesmort.cli import main
+from bayesmort.report import past_years
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("BAYESMORT_DATA", ROOT.parent / "shared" / "data"))
 # These pages' examples show the forms of arguments, on files that they do not describe.
 LOOK_UP = {"input.md", "sources.md"}
 CODE = re.compile(r"^```(python|console|sh|)\n(.*?)^```$|^```\w+\n.*?^```$", re.M | re.S)
-STATES = ["Bayern", "Berlin", "Hessen", "Sachsen", "Thüringen"]
+FITS = {}
+STATES = ["Bayern", "Berlin", "Bremen", "Hessen", "Sachsen", "Thüringen"]
 
 
 def steps(page):
@@ -55,7 +57,7 @@ def made_up(count):
 
 def monthly():
     if not DATA.is_dir():
-        return simulated("2000:2022", "month", made_up(5), age_bands=4, sexes=True)
+        return simulated("2000:2022", "month", made_up(6), age_bands=4, sexes=True)
     table = pd.read_csv(DATA / "tidy/germany_states_monthly.csv")
     return table[table["region"].isin(STATES)]
 
@@ -123,7 +125,7 @@ def folder(tmp_path_factory):
             ["date", "region", "deaths"]
         ),
         "covariates.csv": pd.DataFrame(
-            {"region": regions, "deprivation": rng.random(5), "SIMULATED": rng.random(5)}
+            {"region": regions, "deprivation": rng.random(6), "SIMULATED": rng.random(6)}
         ),
         "vaccination.csv": pd.DataFrame({"region": states, "vaccinated_booster": rng.random(16)}),
     }
@@ -140,12 +142,18 @@ def folder(tmp_path_factory):
 def quick_fits(monkeypatch):
     fit = bm.Model.fit
 
-    def quick(model, *arguments, method=None, **options):
+    def quick(model, data, train=None, *, method=None, exclude=(), **options):
         if (method or model.method) == "nuts" and "laplace" in model.methods:
             method = "laplace"
-        return fit(model, *arguments, method=method, **options | {"draws": 50})
+        # Many pages ask for the same fit, and all reports for the same backtest.
+        key = repr([model.spec(), data, train, method, exclude]), data["deaths"].values.tobytes()
+        if key not in FITS:
+            few = options | {"draws": 50}
+            FITS[key] = fit(model, data, train, method=method, exclude=exclude, **few)
+        return FITS[key]
 
     monkeypatch.setattr(bm.Model, "fit", quick)
+    monkeypatch.setattr(past_years, "_TEST_YEARS", (2, 1))
     monkeypatch.setenv("BAYESMORT_CORES", "1")  # other processes would not see the patch
 
 

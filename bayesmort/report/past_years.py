@@ -14,6 +14,7 @@ from bayesmort.report import wording
 from bayesmort.report.rounding import rounded
 
 _LEAST_TRAINING_YEARS = 3
+_TEST_YEARS = (5, 3)  # with few cells, and with many
 _MANY_CELLS, _TOO_MANY_CELLS = 20_000, 100_000
 
 
@@ -35,7 +36,7 @@ def record(fit: Fit, given: Backtest | bool, covariates: str) -> Record:
         return Record(f"{untested} for this report.")
     if cells > _TOO_MANY_CELLS:
         return Record(f"{untested} for this report, since that takes long with data of this size.")
-    length, years = _plan(fit, 3 if cells > _MANY_CELLS else 5)
+    length, years = _plan(fit, _TEST_YEARS[cells > _MANY_CELLS])
     if not years:
         return Record(f"{untested}, because the data hold too few ordinary years.")
     kind = "typical" if covariates == "typical" else "observed"
