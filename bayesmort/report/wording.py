@@ -115,7 +115,11 @@ def compact(table: pd.DataFrame, exact: bool = True) -> pd.DataFrame:
 
     def with_interval(name: str, digits: int, pattern: str = "{} ({} to {})") -> list[str]:
         def texts(row: np.ndarray) -> list[str]:
-            return [f"{x:z,.{digits}f}" for x in row] if exact else rounded(row[0], row[1], row[2], digits)
+            return (
+                [f"{x:z,.{digits}f}" for x in row]
+                if exact
+                else rounded(row[0], row[1], row[2], digits)
+            )
 
         columns = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
         return ["" if pd.isna(row[0]) else pattern.format(*texts(row)) for row in columns]
