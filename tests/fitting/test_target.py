@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -138,8 +139,10 @@ def test_a_forecast_is_plotted_mixed_and_reported(quick_fit, tmp_path):
     assert pd.Timestamp(ax.get_xlim()[1], unit="D").year == 2023
     total = bm.excess(expected)["expected"].item()
     assert bm.excess(bm.ensemble([expected] * 2))["expected"].item() == pytest.approx(total)
-    bm.write_report(quick_fit, expected, tmp_path / "report.html")
+    bm.write_report(quick_fit, expected, tmp_path / "report.html", backtest=False)
     page = (tmp_path / "report.html").read_text()
-    assert f"{total:,.0f} are expected" in page and "population is extended" in page
+    shown = re.search(r"About ([\d,]+) are expected", page)[1]
+    assert int(shown.replace(",", "")) == pytest.approx(total, abs=500)
+    assert "population is extended" in page
     with pytest.raises(bm.DataError, match="No deaths are observed"):
         bm.plots.cumulative_excess(expected)

@@ -160,5 +160,7 @@ def test_the_map_is_centred_and_marks_what_it_cannot_say():
 def test_the_report_shows_the_map(quick_fit, quick_prediction, tmp_path):
     names = quick_prediction["region"].values
     areas = collection(*(box(n, 0, name=name) for n, name in enumerate(names)))
-    bm.write_report(quick_fit, quick_prediction, tmp_path / "page.html", boundaries=areas)
+    bm.write_report(
+        quick_fit, quick_prediction, tmp_path / "page.html", boundaries=areas, backtest=False
+    )
     assert "Map of excess" in (tmp_path / "page.html").read_text(encoding="utf-8")
