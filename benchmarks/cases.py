@@ -1,6 +1,7 @@
 """The jobs that `benchmarks.performance` times. Each runs as a process and prints one JSON line."""
 
 import json
+import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -38,6 +39,25 @@ def plain(name: str, data: Path) -> dict[str, Any]:
     return _figures(diagnostics.diagnose(estimate, "nuts"))
 
 
+def with_pymc_terms(data: Path) -> dict[str, Any]:
+    """`default` with a Gaussian process on temperature and a Student-t effect of December."""
+    import pymc as pm
+
+    def holiday(cells: Any) -> Any:
+        december = (cells["time"].dt.month == 12).to_numpy()
+        return pm.StudentT("holiday", nu=3, sigma=0.05) * december
+
+    def weather(cells: Any) -> Any:
+        size = pm.LogNormal("weather_size", math.log(0.02), 0.5)
+        length = pm.LogNormal("weather_length", math.log(8), 0.3)
+        process = pm.gp.HSGP(m=[15], c=2.0, cov_func=size**2 * pm.gp.cov.Matern52(1, length))
+        return process.prior("weather", X=cells[["temperature"]].to_numpy())
+
+    model = bm.model("default", adding=[bm.terms.PyMC(holiday), bm.terms.PyMC(weather)])
+    fit = model.fit(bm.read(data / MAIN_PANEL), "2015:2019", seed=1, progress=False)
+    return {"fit_seconds": fit.seconds} | _figures(fit.diagnostics())
+
+
 def backtest(data: Path) -> dict[str, Any]:
     """Fifteen test years, one to three years ahead."""
     bm.backtest("default", bm.read(data / MAIN_PANEL), 5, "2005:2019", progress=False)
@@ -56,6 +76,7 @@ CASES: dict[str, Callable[[Path], dict[str, Any]]] = {
     "negative-binomial": partial(tuned, "negative-binomial", "nuts"),
     "negative-binomial, plain PyMC": partial(plain, "negative-binomial"),
     "default": partial(tuned, "default", "nuts"),
+    "default with PyMC terms": with_pymc_terms,
     "default, plain PyMC": partial(plain, "default"),
     "default, laplace": partial(tuned, "default", "laplace"),
     "backtest": backtest,

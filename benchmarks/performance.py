@@ -39,6 +39,13 @@ _RATIOS = (
         "rate",
         "≥ 10",
     ),
+    (
+        "`default` with PyMC terms against `default`, time",
+        "default with PyMC terms",
+        "default",
+        "seconds",
+        "≤ 10",
+    ),
     ("NUTS against `laplace`, time", "default", "default, laplace", "seconds", "≥ 20"),
     (
         "NUTS against `laplace`, time of `fit` alone",

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bayesmort.fitting.fit import Fit
 
 METHODS = ("nuts", "laplace", "mle", "classical")
-_DRAWS = {"nuts": 1000, "laplace": 500, "mle": 500, "classical": 1000}
+_DRAWS = {"nuts": 1000, "pymc": 1000, "laplace": 500, "mle": 500, "classical": 1000}
 
 # Means as draws × periods × strata combinations, and a function that adds the count noise.
 Simulated = tuple[np.ndarray, Callable[[], np.ndarray]]
@@ -112,7 +112,9 @@ class Model:
             A range such as "2015:2019", both ends included. The default is all of the data.
         method
             "nuts" (exact), "laplace" (approximate, in seconds) or "mle" (maximum likelihood).
-            A classical model computes its paper's estimate directly, and says so.
+            "pymc" samples a regression through `pm.sample`, and takes the place of "nuts" for
+            one with PyMC code of your own. A classical model computes its paper's estimate
+            directly, and says so.
         seed
             Makes the fit and its predictions repeatable. Without it one is drawn and recorded.
         exclude

@@ -11,18 +11,21 @@ import xarray as xr
 from bayesmort import terms
 from bayesmort.baselines import weather
 from bayesmort.baselines.base import Model, Predictor, Simulated
+from bayesmort.core import code
 from bayesmort.data import panel
 from bayesmort.data.ranges import Range
 from bayesmort.errors import ModelError, ModelWarning, warn
-from bayesmort.inference import likelihood, regression
+from bayesmort.inference import likelihood, reference, regression
 from bayesmort.inference.problem import DISPERSION, Problem
-from bayesmort.inference.settings import Estimate, Settings
+from bayesmort.inference.settings import SAMPLED, Estimate, Settings
 from bayesmort.terms import selection
 from bayesmort.terms.base import Term
 from bayesmort.terms.block import Block, Sample, total_effect
+from bayesmort.terms.counts import Counts
 from bayesmort.terms.covariates import Measured
 from bayesmort.terms.frame import Frame
-from bayesmort.terms.priors import LogNormal, Positive, as_prior
+from bayesmort.terms.own import PyMC
+from bayesmort.terms.priors import AnyCoefficient, FromPyMC, LogNormal, Positive, as_prior
 
 _SOME_DISPERSION = LogNormal(500, 1.5)
 # With fewer areas their mean is so uncertain that treating them one by one would hamper NUTS.
@@ -42,20 +45,29 @@ class Regression(Model):
         The prior of phi in the variance mu + mu² / phi, or "none" for Poisson counts.
     weeks
         Train only on these weeks of the year, as pairs of first and last week.
+    likelihood
+        A function from the cells' mean and the dispersion to a PyMC distribution, to take the
+        place of the negative binomial; see docs/own-term.md.
     """
 
     kind: ClassVar[str] = "regression"
-    methods: ClassVar[Mapping[str, str]] = {name: name for name in ("nuts", "laplace", "mle")}
+    methods: ClassVar[Mapping[str, str]] = {m: m for m in ("nuts", "pymc", "laplace", "mle")}
 
     terms: tuple[Any, ...] = ()
     dispersion: Positive | str = _SOME_DISPERSION
     weeks: tuple[tuple[int, ...], ...] = ()
     method: str = "nuts"
+    likelihood: Any = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.dispersion, str):
+            prior = as_prior(self.dispersion, Positive, f"Model {self.name}: dispersion")
+            object.__setattr__(self, "dispersion", prior)
+        if self.likelihood is not None and not callable(self.likelihood):
+            raise ModelError(f"Model {self.name}: likelihood must be a Python function.")
         super().__post_init__()
         parsed = [selection.as_term(term) for term in self.terms]
-        if not any(isinstance(term, terms.Intercept) for term in parsed):
+        if not any(term.type == terms.Intercept.type for term in parsed):
             parsed.insert(0, terms.Intercept())
         selection.refuse_repeats([term.name for term in parsed])
         object.__setattr__(self, "terms", tuple(parsed))
@@ -64,6 +76,25 @@ class Regression(Model):
             object.__setattr__(self, "dispersion", prior)
         if any(len(pair) != 2 or not 1 <= pair[0] <= pair[1] <= 53 for pair in self.weeks):
             raise ModelError(f"Model {self.name}: weeks must look like [[15, 26], [36, 45]].")
+
+    @property
+    def needs_pymc(self) -> bool:
+        """Whether the model holds terms, priors or a likelihood that only PyMC can evaluate."""
+        in_terms = any(getattr(term, "needs_pymc", False) for term in self.terms)
+        return in_terms or self.likelihood is not None or isinstance(self.dispersion, FromPyMC)
+
+    def _method(self, asked: str | None) -> str:
+        method = super()._method(asked)
+        if self.needs_pymc and method not in SAMPLED:
+            raise ModelError(
+                f"Model {self.name} has terms, priors or a likelihood from PyMC, which the method "
+                f'"{method}" cannot fit. Use the method "pymc".'
+            )
+        return "pymc" if self.needs_pymc else method
+
+    def own(self, training: xr.Dataset) -> reference.Own:
+        """The parts of the model that are written in PyMC."""
+        return reference.Own(Frame(training, training), self._written, self.likelihood)
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with other options.
@@ -86,7 +117,10 @@ class Regression(Model):
         chosen = selection.adapted(self.terms, frame, notes)
         dispersion = self.dispersion
         has_shock = any(isinstance(term, terms.Shock) for term in chosen)
-        if has_shock and frame.width == 1 and frame.past.per_year <= 12:
+        if self.likelihood is not None:
+            if not Counts(self.likelihood, DISPERSION * (dispersion != "none")).overdispersed:
+                dispersion = "none"
+        elif has_shock and frame.width == 1 and frame.past.per_year <= 12:
             dispersion = "none"
             notes.append("Counts are Poisson: in a single series the shock is all the extra noise.")
         if not self._has_population(frame):
@@ -136,6 +170,12 @@ class Regression(Model):
     def blocks(self, frame: Frame) -> list[Block]:
         """The design of all terms."""
         blocks = [block for term in self.terms for block in term.blocks(frame)]
+        for block in blocks:
+            if isinstance(block.prior, AnyCoefficient) and (block.latent or block.mixed_coords):
+                raise ModelError(
+                    f"Term {block.name} is a normal process, so only its sd can have a prior from "
+                    'PyMC, as in "Normal(0, HalfCauchy(0.02))".'
+                )
         taken = [*frame.strata, "chain", "draw", "cell", "deaths", DISPERSION]
         selection.refuse_repeats(
             taken + [name for b in blocks for name in (b.name, *b.hyperpriors)]
@@ -149,6 +189,8 @@ class Regression(Model):
         deaths = frame.deaths.copy()
         for term in self._measured:
             deaths[term.unknown(frame)] = np.nan
+        for name in (name for term in self._written for name in term.variables):
+            deaths[~np.isfinite(panel.cells(training, name))] = np.nan
         if self.weeks:
             if frame.past.per_year < 12:
                 raise ModelError(f"Model {self.name} needs daily, weekly or monthly data.")
@@ -170,19 +212,26 @@ class Regression(Model):
         return [term for term in self.terms if isinstance(term, Measured)]
 
     @property
+    def _written(self) -> list[PyMC]:
+        return [term for term in self.terms if isinstance(term, terms.PyMC)]
+
+    @property
     def variables(self) -> list[str]:
-        return list(dict.fromkeys(term.variable for term in self._measured if term.varying))
+        varying = [term.variable for term in self._measured if term.varying]
+        return list(dict.fromkeys(varying + self.seasonal_variables))
 
     @property
     def seasonal_variables(self) -> list[str]:
-        return list(dict.fromkeys(term.variable for term in self._measured if term.seasonal))
+        own = [name for term in self._written for name in term.seasonal_variables]
+        return list(dict.fromkeys([t.variable for t in self._measured if t.seasonal] + own))
 
     def cautions(self, frame: Frame) -> list[str]:
-        return list(dict.fromkeys(said for term in self._measured for said in term.cautions(frame)))
+        asked: list[Measured | PyMC] = [*self._measured, *self._written]
+        return list(dict.fromkeys(said for term in asked for said in term.cautions(frame)))
 
     def estimate(self, frame: Frame, settings: Settings) -> Estimate:
         problem = self.problem(frame.training)
-        estimate = regression.estimate(problem, settings)
+        estimate = regression.estimate(problem, settings, self.own(frame.training))
         self._derive(estimate.posterior, problem, frame)
         for name in self.seasonal_variables:
             lacking = np.isfinite(frame.deaths) & ~np.isfinite(panel.cells(frame.training, name))
@@ -193,28 +242,47 @@ class Regression(Model):
                 warn(estimate.notes[-1])
         return estimate
 
+    def adopt(self, frame: Frame, trace: Any) -> Estimate:
+        """The estimate in a trace of the plain PyMC model."""
+        problem = self.problem(frame.training)
+        estimate = reference.adopt(problem, self.own(frame.training), trace)
+        self._derive(estimate.posterior, problem, frame)
+        return estimate
+
     def _derive(self, posterior: xr.Dataset, problem: Problem, frame: Frame) -> None:
         """Add to the posterior what follows from its draws."""
 
     def predictor(self, frame: Frame, estimate: Estimate) -> Predictor:
         offset, blocks = self.offset(frame).T, self.blocks(frame)
-        vary = weather.variation([term for term in self._measured if term.seasonal], frame)
+        years = weather.analogues(self.seasonal_variables, frame)
+        vary = weather.variation([term for term in self._measured if term.seasonal], frame, years)
+        written = [term.predictor(frame, years) for term in self._written]
+        law = self.likelihood and Counts(self.likelihood, DISPERSION * (self.dispersion != "none"))
 
-        def mean_of(sample: Sample, size: int, rng: np.random.Generator) -> np.ndarray:
+        def mean_of(
+            sample: Sample, size: int, rng: np.random.Generator, own: Any = 0
+        ) -> np.ndarray:
             log_mean = self._baseline(offset, sample, size) + total_effect(
                 [(block, block.path(sample, rng)) for block in blocks]
             )
+            log_mean += own
             mean = np.exp(np.minimum(log_mean, likelihood.LARGEST_LOG_MEAN))
             return np.nan_to_num(mean.swapaxes(1, 2), copy=False)
 
         def simulate(sample: Sample, size: int, rng: np.random.Generator) -> Simulated:
-            mean = mean_of(sample, size, rng)
+            own: Any = sum(effect(sample, size, rng) for effect in written)
+            usual = own.mean(axis=0) if written else 0
+            mean = mean_of(sample, size, rng, usual)
 
             def counts() -> np.ndarray:
-                varied = mean if vary is None else mean * vary(sample, size, rng.spawn(1)[0])
+                varied = mean
+                if vary is not None:
+                    varied = mean * vary(sample, size, rng.spawn(1)[0], own - usual)
+                if law:
+                    return law.draw(varied, sample, rng)
                 return likelihood.draw_counts(varied, sample.get(DISPERSION), rng)
 
-            return mean, counts
+            return law.expectation(mean, sample, rng) if law else mean, counts
 
         if not set(estimate.point) >= {block.variable for block in blocks}:
             return Predictor(simulate)
@@ -238,10 +306,10 @@ class Regression(Model):
         -------
         pymc.Model
         """
-        from bayesmort.inference import reference
-
         model, frame, _ = self._prepare(panel.validate(data), train)
-        return reference.build(model.problem(frame.training), centred=centred)
+        return reference.build(
+            model.problem(frame.training), model.own(frame.training), centred=centred
+        )
 
     def prior_predictive(
         self, data: xr.Dataset, train: Range | None = None, *, draws: int = 500, seed: int = 0
@@ -265,7 +333,11 @@ class Regression(Model):
         data = panel.validate(data)
         model, frame, _ = self._prepare(data, train)
         settings = Settings("prior", seed, draws, 1)
-        estimate = regression.draw_prior(model.problem(frame.training), settings)
+        estimate = (
+            reference.draw_prior(model.to_pymc(data, train), settings)
+            if model.needs_pymc
+            else regression.draw_prior(model.problem(frame.training), settings)
+        )
         return Fit(model, data, frame.past.span, settings, estimate).posterior_predictive()
 
     def assumptions(self) -> list[str]:
@@ -283,6 +355,8 @@ class Regression(Model):
             )
         if terms.Drift in kinds:
             said.append("The trend may drift. How far rests mostly on a prior.")
+        if terms.PyMC in kinds:
+            said.append("The terms written in PyMC hold in the predicted range as in training.")
         if self.weeks:
             said.append(
                 "Only the chosen weeks are normal, so ordinary winter deaths count as excess."
@@ -290,16 +364,22 @@ class Regression(Model):
         return said
 
     def spec(self) -> dict[str, Any]:
-        return super().spec() | {"terms": [term.spec() for term in self.terms]}
+        spec = super().spec() | {"terms": [term.spec() for term in self.terms]}
+        return {key: value for key, value in spec.items() if key != "likelihood" or value}
 
     def summary(self) -> pd.DataFrame:
         def describe(term: Term) -> str:
             shown = [f"{key} {value}" for key, value in term.settings().items() if value]
             return ", ".join(shown)
 
-        rows = [(t.name, " × ".join(t.by), str(t.prior), describe(t)) for t in self.terms]
+        rows = [
+            (t.name, " × ".join(t.by), "" if t.type == "pymc" else str(t.prior), describe(t))
+            for t in self.terms
+        ]
         counts = "Poisson" if self.dispersion == "none" else "negative binomial"
+        if self.likelihood is not None:
+            counts = f"likelihood {code.name_of(self.likelihood)}"
         rows.append((DISPERSION, "", str(self.dispersion), counts))
-        rest = super().summary().query("option not in ('terms', 'dispersion')")
+        rest = super().summary().query("option not in ('terms', 'dispersion', 'likelihood')")
         rows += [(option, "", "", value) for option, value in rest.itertuples(index=False)]
         return pd.DataFrame(rows, columns=["term", "by", "prior", "settings"])

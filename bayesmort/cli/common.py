@@ -57,7 +57,11 @@ def add_model_arguments(parser: argparse.ArgumentParser, method: str) -> None:
         default=[],
         help="leave a range out of training",
     )
-    add("--method", choices=("nuts", "laplace", "mle", "classical"), help=f"default: {method}")
+    add(
+        "--method",
+        choices=("nuts", "pymc", "laplace", "mle", "classical"),
+        help=f"default: {method}",
+    )
     add(
         "--typical",
         action="store_true",

@@ -18,6 +18,7 @@ from bayesmort.data.ranges import parse_range, parse_years
 from bayesmort.errors import DataError, ModelError
 from bayesmort.evaluation import scores
 from bayesmort.evaluation.runner import Runner, Task, outcome_table
+from bayesmort.inference.settings import SAMPLED
 from bayesmort.summaries.totals import totals
 
 LEVELS = ["cell", "region_step", "region_year", "age_year", "national_step", "national_year"]
@@ -185,7 +186,9 @@ def backtest(
 
 
 def quick_method(model: Model) -> str:
-    """The model's own method, or Laplace where that is NUTS."""
+    """The model's own method, or Laplace where that is NUTS and the model allows it."""
+    if getattr(model, "needs_pymc", False):
+        return "pymc"
     return "laplace" if model.method == "nuts" else model.method
 
 
@@ -231,7 +234,7 @@ def _forecast(
     seed: int,
     draws: int | None,
 ) -> xr.Dataset:
-    draws = draws or (None if method == "nuts" else 250)
+    draws = draws or (None if method in SAMPLED else 250)
     fit = model.fit(data, train, method=method, seed=seed, draws=draws, progress=False)
     expected = fit.predict((tested[0], tested[-1]), covariates=covariates)
     rng = np.random.default_rng(seed)

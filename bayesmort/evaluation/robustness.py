@@ -12,15 +12,16 @@ from bayesmort.baselines.base import Model, as_ranges
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range, select
-from bayesmort.errors import DataError, ModelError
+from bayesmort.errors import DataError, ModelError, ModelWarning, listed, warn
 from bayesmort.evaluation.backtest import quick_method
 from bayesmort.evaluation.runner import Outcome, Runner, Task
 from bayesmort.evaluation.sensitivity import total_excess
 from bayesmort.fitting.fit import Fit
+from bayesmort.inference.settings import SAMPLED
 from bayesmort.summaries.excess import excess
 from bayesmort.summaries.totals import totals
 from bayesmort.summaries.windows import Period
-from bayesmort.terms.priors import Prior
+from bayesmort.terms.priors import FromPyMC, Prior
 
 
 def placebo(
@@ -142,9 +143,19 @@ def prior_sensitivity(
         f"{term.name}.{key}": value
         for term in fit.model.terms
         for key, value in vars(term).items()
-        if isinstance(value, Prior)
+        if isinstance(value, Prior) and not term.needs_pymc
     }
     priors |= {key: value for key, value in vars(fit.model).items() if isinstance(value, Prior)}
+    kept = [term.name for term in fit.model.terms if term.needs_pymc]
+    if isinstance(priors.get("dispersion"), FromPyMC):
+        kept.append("dispersion")
+        del priors["dispersion"]
+    if kept:
+        warn(
+            f"The priors from PyMC ({listed(kept)}) are not varied. ArviZ's `psense_summary` "
+            "does that on `fit.trace`.",
+            ModelWarning,
+        )
     changes = [("base", 1.0), *((key, power) for key in priors for power in powers)]
     base = _arguments(fit, predict, method, covariates)
     tasks = [Task("base", total_excess, base)] + [
@@ -165,12 +176,13 @@ def prior_sensitivity(
 
 
 def _arguments(fit: Fit, predict: Range, method: str | None, covariates: str) -> dict[str, Any]:
+    quick = "pymc" if getattr(fit.model, "needs_pymc", False) else "laplace"
     return {
         "model": fit.model,
         "data": fit.data,
         "train": fit.train,
         "predict": as_ranges([predict])[0],
-        "method": method or ("laplace" if fit.method == "nuts" else fit.method),
+        "method": method or (quick if fit.method in SAMPLED else fit.method),
         "covariates": covariates,
         "interval": 0.95,
         "seed": fit.seed,

@@ -20,7 +20,7 @@ import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
-from bayesmort.core import cores
+from bayesmort.core import code, cores
 from bayesmort.core.atomic import atomic
 from bayesmort.errors import (
     BayesmortError,
@@ -124,7 +124,7 @@ class Runner:
             if id(value) not in self._digests:
                 self._digests[id(value)] = _data_digest(value)
             return self._digests[id(value)]
-        return [value.spec(), value.tables()] if hasattr(value, "tables") else repr(value)
+        return [value.spec(), value.tables()] if hasattr(value, "tables") else code.mark(value)
 
 
 def outcome_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:

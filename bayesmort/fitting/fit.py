@@ -15,12 +15,13 @@ from bayesmort.baselines.base import Model
 from bayesmort.baselines.regression import Regression
 from bayesmort.baselines.training import training_data
 from bayesmort.core import cores, display
+from bayesmort.core.code import missing_from, name_of
 from bayesmort.data import panel, usual_rates
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range
 from bayesmort.errors import ConvergenceWarning, ModelError, ModelWarning, collected, warn
 from bayesmort.fitting import prediction, target
-from bayesmort.inference import compat, pointwise
+from bayesmort.inference import compat, log_prior, pointwise
 from bayesmort.inference.diagnostics import Diagnostics, diagnose
 from bayesmort.inference.problem import Problem
 from bayesmort.inference.settings import Estimate, Settings
@@ -50,7 +51,7 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """The method that ran: "nuts", "laplace", "mle" or "classical"."""
+        """The method that ran: "nuts", "pymc", "laplace", "mle" or "classical"."""
         return self.settings.method
 
     @property
@@ -100,7 +101,12 @@ class Fit:
             )
         groups = {"posterior": self.posterior, "sample_stats": self.estimate.sample_stats}
         if isinstance(self.model, Regression):
-            groups |= pointwise.groups(self._problem("a trace"), self.posterior, self.settings)
+            if missing := missing_from(self.model.spec()):
+                warn(f"The trace holds the draws alone. {missing[0].complaint}", ModelWarning)
+            else:
+                problem, own = self._problem("a trace"), self.model.own(self.training)
+                groups |= pointwise.groups(problem, own, self.posterior, self.settings)
+                groups["log_prior"] = log_prior.group(problem, own, self.posterior)
         return compat.make_trace({name: group for name, group in groups.items() if group.data_vars})
 
     @property
@@ -110,10 +116,34 @@ class Fit:
             raise ModelError(f"Model {self.model.name} is classical and has no PyMC version.")
         return self.model.to_pymc(self.data, self.train)
 
+    def with_trace(self, trace: Any) -> "Fit":
+        """This fit with the draws that you sampled from `pymc_model` yourself.
+
+        Parameters
+        ----------
+        trace
+            The result of `pm.sample`, by NUTS, with the model's data unchanged.
+
+        Returns
+        -------
+        Fit
+            It is judged like any other, and warns if the chains did not converge.
+        """
+        if not isinstance(self.model, Regression):
+            raise ModelError("Only regression models take draws from PyMC.")
+        estimate = self.model.adopt(Frame(self.training, self.training), trace)
+        sizes = estimate.posterior.sizes
+        settings = Settings("pymc", self.seed, sizes["draw"], sizes["chain"])
+        fit = Fit(self.model, self.data, self.train, settings, estimate)
+        fit.warn_if_unconverged()
+        return fit
+
     def log_likelihood(self) -> xr.DataArray:
         """The log-likelihood of each counted training cell in each draw."""
         problem = self._problem("a pointwise likelihood")
-        groups = pointwise.groups(problem, self.posterior, self.settings)
+        assert isinstance(self.model, Regression)
+        own = self.model.own(self.training)
+        groups = pointwise.groups(problem, own, self.posterior, self.settings)
         return groups["log_likelihood"]["deaths"].load()
 
     def loo(self) -> Any:
@@ -213,7 +243,7 @@ class Fit:
     @cached_property
     def _fingerprint(self) -> str:
         """The same for fits whose draws belong together, in memory or loaded from a file."""
-        about = json.dumps([self.model.spec(), self.train, self.method, self.seed], default=str)
+        about = json.dumps([self.model.spec(), self.train, self.method, self.seed], default=name_of)
         digest = hashlib.sha256(about.encode() + np.nan_to_num(self.training["deaths"]).tobytes())
         for group in (self.posterior, self.estimates):
             for name in sorted(map(str, group)):
@@ -300,13 +330,16 @@ class Fit:
         return display.as_html(*self._lines())
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str], code: Any = ()) -> Fit:
     """Open a fit written by `Fit.save`. It predicts the same draws as before.
 
     Parameters
     ----------
     path
         The netCDF file.
+    code
+        The functions and classes of your own that the model uses, or the model itself. A file
+        holds no code: without them the fit shows its posterior, but cannot predict.
 
     Returns
     -------
@@ -319,6 +352,6 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """
     from bayesmort.fitting import store
 
-    fit = Fit(*store.read(path))
+    fit = Fit(*store.read(path, code))
     fit.warn_if_unconverged()
     return fit

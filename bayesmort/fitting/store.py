@@ -13,10 +13,12 @@ import xarray as xr
 from bayesmort import __version__
 from bayesmort.baselines.base import Model
 from bayesmort.baselines.catalogue import from_spec
+from bayesmort.core import code
 from bayesmort.core.atomic import atomic
 from bayesmort.core.lazy import draw_chunks
-from bayesmort.errors import StorageError
+from bayesmort.errors import ModelWarning, StorageError, warn
 from bayesmort.inference.settings import Estimate, Settings
+from bayesmort.terms import Term
 
 FORMAT, VERSION = "bayesmort-fit", 2
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -51,7 +53,7 @@ def save(fit: Stored, path: str | os.PathLike[str]) -> None:
         "format": FORMAT,
         "format_version": VERSION,
         "written_by": f"bayesmort {__version__}",
-        "fit": json.dumps(record),
+        "fit": json.dumps(record, default=code.mark),
     }
     with atomic(path) as draft:
         tree.to_netcdf(draft, engine="h5netcdf")
@@ -74,11 +76,12 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
     return group
 
 
-def read(path: str | os.PathLike[str]) -> Stored:
+def read(path: str | os.PathLike[str], given: Any = ()) -> Stored:
     """Read a fit's parts; see `bm.load`."""
     path = Path(path).expanduser()
     if not path.is_file():
         raise StorageError(f"The file {path} does not exist.")
+    pieces = _pieces(given)
     foreign = (
         f"{path} is not a bayesmort fit. `bm.load` opens what `fit.save` wrote, such as fit.nc."
     )
@@ -95,15 +98,24 @@ def read(path: str | os.PathLike[str]) -> Stored:
                 f"{path} has format version {attributes['format_version']}, and this release reads "
                 f"up to {VERSION}. Upgrade bayesmort."
             )
-        return _restore(
-            path, _migrated(json.loads(attributes["fit"]), int(attributes["format_version"]))
-        )
+        record = json.loads(attributes["fit"], object_hook=lambda t: code.recognise(t, pieces))
+        for missing in code.missing_from(record):
+            if missing.changed:
+                warn(missing.complaint, ModelWarning)
+        return _restore(path, _migrated(record, int(attributes["format_version"])))
     except StorageError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise StorageError(
             f"{path} is truncated or damaged ({error}). Copy it again or repeat the fit."
         ) from error
+
+
+def _pieces(given: Any) -> list[Any]:
+    """Users' functions and classes, from themselves or from terms and models that hold them."""
+    if isinstance(given, list | tuple):
+        return [piece for each in given for piece in _pieces(each)]
+    return code.within(given.spec()) if isinstance(given, Model | Term) else [given]
 
 
 def _migrated(record: dict[str, Any], version: int) -> dict[str, Any]:

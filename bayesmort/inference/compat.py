@@ -31,3 +31,9 @@ def group(trace: Any, name: str) -> xr.Dataset:
     """One group of a trace as a plain Dataset."""
     found = trace[name]
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def sampler_cores(count: int) -> dict[str, Any]:
+    """The arguments by which `pm.sample` gives nutpie a number of cores and leaves BLAS alone."""
+    more = {"nuts_sampler_kwargs": {"cores": count}} if _is_legacy() else {}
+    return {"cores": count, "blas_cores": None} | more

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.inference import compat
-from bayesmort.inference.settings import Estimate
+from bayesmort.inference.settings import SAMPLED, Estimate
 
 RHAT_LIMIT, ESS_LIMIT = 1.01, 400
 
@@ -47,7 +47,7 @@ class Diagnostics:
         """One sentence on the fit."""
         if self.problems:
             return f"DID NOT CONVERGE: {'; '.join(self.problems)}. Do not use these results."
-        if self.method == "nuts":
+        if self.method in SAMPLED:
             return (
                 f"Converged: R-hat {self.rhat:.3f}, bulk ESS {self.ess_bulk:,.0f}, "
                 f"tail ESS {self.ess_tail:,.0f}, no divergences."
@@ -62,7 +62,7 @@ class Diagnostics:
 
 def diagnose(estimate: Estimate, method: str) -> Diagnostics:
     """Judge a fit."""
-    if method != "nuts":
+    if method not in SAMPLED:
         return Diagnostics(method, np.nan, np.nan, np.nan, 0, estimate.problems, pd.DataFrame())
     table = estimate.convergence.to_dataframe()
     rhat = float(table["rhat"].max(skipna=False))

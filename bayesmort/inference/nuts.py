@@ -1,9 +1,10 @@
 """NUTS with nutpie, on the compiled log-density or on any PyMC model."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
     target.parameters(np.zeros(target.size))
 
     def for_this_thread() -> Target:
-        _keep_thread_state()
+        keep_thread_state()
         return target
 
     compiled = from_pyfunc(
@@ -58,10 +59,10 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         draws = raw["parameters"].values
         return problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
 
-    return _run_with_care(compiled, label, settings, tune, accept)
+    return run_with_care(partial(_run, compiled), label, settings, tune, accept)
 
 
-def _keep_thread_state() -> None:
+def keep_thread_state() -> None:
     """Stop CPython from building and freeing a thread state at each call from a native thread.
 
     That maps and unmaps memory for every gradient, and makes two cores slower than one. The
@@ -76,16 +77,18 @@ def sample_pymc(model: Any, settings: Settings, accept: float = 0.8) -> Estimate
     import nutpie
 
     named = [variable.name for variable in model.free_RVs + model.deterministics]
-    compiled = nutpie.compile_pymc_model(model)
-    return _run_with_care(compiled, lambda raw: raw[named].drop_attrs(), settings, 1000, accept)
+    named = [name for name in named if name != "log_mean"]
+    run = partial(_run, nutpie.compile_pymc_model(model, var_names=named))
+    return run_with_care(run, lambda raw: raw[named].drop_attrs(), settings, 1000, accept)
 
 
-def _run_with_care(
-    compiled: Any,
+def run_with_care(
+    run: Callable[[Settings, int, float], Estimate],
     label: Callable[[xr.Dataset], xr.Dataset],
     settings: Settings,
     tune: int,
     accept: float,
+    unjudged: Collection[str] = (),
 ) -> Estimate:
     """Sample, and if that falls short, again with smaller steps or longer chains.
 
@@ -94,7 +97,7 @@ def _run_with_care(
     notes: list[str] = []
     thinning = 1
     for attempts_left in (2, 1, 0):
-        estimate = _run(compiled, replace(settings, draws=settings.draws * thinning), tune, accept)
+        estimate = run(replace(settings, draws=settings.draws * thinning), tune, accept)
         kept = {"draw": slice(None, None, thinning)}
         estimate.posterior = label(estimate.posterior.isel(kept)).assign_coords(
             draw=range(settings.draws)
@@ -105,7 +108,10 @@ def _run_with_care(
             draw=range(settings.draws)
         )
         estimate.sample_stats["diverging"] = (("chain", "draw"), diverging.astype(bool))
-        estimate.convergence, estimate.notes = chain_statistics(estimate.posterior), notes
+        estimate.convergence = chain_statistics(
+            estimate.posterior.drop_vars(unjudged, errors="ignore")
+        )
+        estimate.notes = notes
         found = diagnose(estimate, "nuts")
         left_to_us = (
             not settings.target_accept and settings.draws >= _FULL_LENGTH and settings.chains > 1
@@ -149,5 +155,17 @@ def _run(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimat
         with suppress(Exception):
             sampler.cancel()
         raise
-    statistics = compat.group(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS)
-    return Estimate(compat.group(trace, "posterior"), statistics.drop_attrs())
+    return as_estimate(trace)
+
+
+def as_estimate(trace: Any) -> Estimate:
+    """The draws and the statistics in a trace of nutpie's or of PyMC's own sampler."""
+    found = compat.group(trace, "sample_stats")
+    statistics = {
+        ours: found[name]
+        for pair in _STATISTICS.items()
+        for ours in pair[1:]
+        for name in pair
+        if name in found
+    }
+    return Estimate(compat.group(trace, "posterior"), xr.Dataset(statistics).drop_attrs())

@@ -1,36 +1,64 @@
 """The groups of a trace that have one value for each training cell."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from bayesmort.core.lazy import lazy_variable
 from bayesmort.inference import likelihood
 from bayesmort.inference.problem import DISPERSION, Problem
+from bayesmort.inference.reference import Own
 from bayesmort.inference.settings import Settings
+from bayesmort.terms.counts import Counts
 
 
-def groups(problem: Problem, posterior: xr.Dataset, settings: Settings) -> dict[str, xr.Dataset]:
+def groups(
+    problem: Problem, own: Own, posterior: xr.Dataset, settings: Settings
+) -> dict[str, xr.Dataset]:
     """Observed deaths, and their log-likelihood and replications, which are computed on demand."""
     deaths = problem.deaths[problem.counted]
+    effects = [term.predictor(own.frame, []) for term in own.terms]
+    counts = Counts(own.likelihood, DISPERSION * problem.overdispersed) if own.likelihood else None
+    score = counts.scorer(deaths) if counts else None
+
+    def sample(chain: int, block: slice) -> dict[str, np.ndarray]:
+        return {str(name): values.values[chain, block] for name, values in posterior.items()}
 
     def parameters(chain: int, block: slice) -> tuple[np.ndarray, np.ndarray | None]:
         x = problem.pack(posterior.isel(chain=chain, draw=block))[0]
         phi = posterior[DISPERSION].values[chain, block, None] if problem.overdispersed else None
-        return (problem.offset + problem.effect(x))[:, problem.counted], phi
+        log_mean = problem.offset + problem.effect(x)
+        for effect in effects:
+            log_mean += effect(sample(chain, block), len(x), settings.rng(2))[0]
+        return log_mean[:, problem.counted], phi
 
     def log_likelihood(chain: int, block: slice) -> np.ndarray:
         log_mean, phi = parameters(chain, block)
+        if score:
+            return score(np.exp(log_mean), sample(chain, block))
         return likelihood.log_density(deaths, log_mean, np.inf if phi is None else phi)
 
     def replicate(chain: int, block: slice) -> np.ndarray:
         log_mean, phi = parameters(chain, block)
-        return likelihood.draw_counts(np.exp(log_mean), phi, settings.rng(2, chain, block.start))
+        rng = settings.rng(2, chain, block.start)
+        if counts:
+            return counts.draw(np.exp(log_mean), sample(chain, block), rng)
+        return likelihood.draw_counts(np.exp(log_mean), phi, rng)
 
     dims, shape = ("chain", "draw", "cell"), (settings.chains, settings.draws, len(deaths))
-    coords = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)}
+    coords: dict[str, Any] = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)}
+    # Each cell's period and strata.
+    stratum, period = np.nonzero(problem.counted)
+    labels = {"time": own.frame.past.starts[period]} | {
+        dim: np.array(own.frame.labels(dim))[own.frame.codes(dim)[stratum]]
+        for dim in own.frame.strata
+    }
+    cell = {"cell": coords["cell"]} | {name: ("cell", each) for name, each in labels.items()}
+    coords |= cell
     observed = deaths if (deaths % 1).any() else deaths.astype(int)
     return {
-        "observed_data": xr.Dataset({"deaths": ("cell", observed)}, {"cell": coords["cell"]}),
+        "observed_data": xr.Dataset({"deaths": ("cell", observed)}, cell),
         "log_likelihood": xr.Dataset(
             {"deaths": lazy_variable(log_likelihood, dims, shape, float)}, coords
         ),

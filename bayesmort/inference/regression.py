@@ -6,15 +6,21 @@ from bayesmort.core import cores
 from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.inference import laplace, transport
 from bayesmort.inference.problem import Problem
+from bayesmort.inference.reference import Own
 from bayesmort.inference.settings import Estimate, Settings
 
 _WIDEST_FOR_LAPLACE = 0.8
 
 
-def estimate(problem: Problem, settings: Settings) -> Estimate:
+def estimate(problem: Problem, settings: Settings, own: Own | None = None) -> Estimate:
     """Draw from the posterior, or from an approximation of it."""
     search = laplace.maximise_likelihood if settings.method == "mle" else laplace.approximate
     try:
+        if settings.method == "pymc":
+            from bayesmort.inference import through_pymc
+
+            assert own is not None
+            return through_pymc.sample(problem, own, settings)
         normal = search(problem)
     except np.linalg.LinAlgError:
         raise ModelError(

@@ -7,6 +7,9 @@ import xarray as xr
 
 from bayesmort.errors import ModelError
 
+# The methods that run chains.
+SAMPLED = ("nuts", "pymc")
+
 
 @dataclass(frozen=True)
 class Settings:

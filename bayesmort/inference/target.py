@@ -15,11 +15,11 @@ class Target:
         self.size = problem.size + len(normal.theta)
         self._normal = normal
         self._chain = _chain(problem, normal)
-        self._arguments = _design(problem), _counts(problem), self._chain, _hyper(problem, normal)
+        self.arguments = _design(problem), _counts(problem), self._chain, _hyper(problem, normal)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-density and its gradient."""
-        return kernels.log_density(position, *self._arguments)
+        return kernels.log_density(position, *self.arguments)
 
     def parameters(self, position: np.ndarray) -> np.ndarray:
         """The coefficients at a position, followed by the variance parameters."""

@@ -119,7 +119,7 @@ def write_report(
         fit=fit,
         diagnostics=fit.diagnostics(),
         convergence=display.readable(fit.diagnostics().table.reset_index())
-        if fit.method == "nuts"
+        if len(fit.diagnostics().table)
         else None,
         assumptions=fit.model.assumptions(),
         recipe=command or wording.recipe(fit, expected),

@@ -5,11 +5,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesmort.core import options
+from bayesmort.core import code, options
 from bayesmort.errors import ModelError, unknown
 from bayesmort.terms.block import Block
 from bayesmort.terms.frame import Frame
-from bayesmort.terms.priors import Normal, Prior, as_prior
+from bayesmort.terms.priors import FromPyMC, Normal, Prior, as_prior
 
 VAGUE = Normal(0, 5)
 
@@ -32,13 +32,14 @@ class Term:
         Strata with coefficients of their own; "*" stands for all of the data's.
     prior
         `Normal(mean, sd)`, or text. With a prior in place of the sd, groups are pooled partially.
+        A PyMC distribution may take the place of either prior; see docs/own-term.md.
     name
         The name in the trace. The default joins the kind of term and its strata.
     optional
         Leave the term out, and say so, where the data lack what it needs.
     """
 
-    type: ClassVar[str]
+    type: ClassVar[str] = "custom"
 
     by: tuple[str, ...] = ()
     prior: Normal | str = VAGUE
@@ -46,6 +47,9 @@ class Term:
     optional: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.prior, str):
+            prior = as_prior(self.prior, Normal, f"Term {self.name or self.type}: prior")
+            object.__setattr__(self, "prior", prior)
         options.check_types(self, f"Term {self.type}")
         if not self.name:
             strata = ["cell" if dim == "*" else dim for dim in self.by]
@@ -62,6 +66,11 @@ class Term:
         """The prior, parsed."""
         assert isinstance(self.prior, Normal)
         return self.prior
+
+    @property
+    def needs_pymc(self) -> bool:
+        """Whether only the method "pymc" can fit the term."""
+        return isinstance(self.normal, FromPyMC) or isinstance(self.normal.sd, FromPyMC)
 
     def adapt(self, frame: Frame) -> Self:
         """Settle what depends on the training data, or raise `Unsuitable`."""
@@ -82,6 +91,10 @@ class Term:
         """The term's design for the frame's target periods."""
         raise NotImplementedError
 
+    def block(self, frame: Frame, **parts: Any) -> Block:
+        """A `Block` with this term's name, prior and groups, and a constant unless `parts` say."""
+        return self._block(frame, **parts)
+
     def _block(self, frame: Frame, **parts: Any) -> Block:
         common: dict[str, Any] = {
             "name": self.name,
@@ -94,6 +107,8 @@ class Term:
     def spec(self) -> dict[str, Any]:
         """The term as plain values, as in a TOML file."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if not type(self).__module__.startswith("bayesmort."):
+            values["class"] = type(self)
         return {"type": self.type} | {
             key: repr(value) if isinstance(value, Prior) else value for key, value in values.items()
         }
@@ -106,3 +121,24 @@ class Term:
     def __repr__(self) -> str:
         shown = [f"{f.name}={getattr(self, f.name)!r}" for f in options.changed(self)]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Absent(Term):
+    """A stored term of a user's own class, which was not given again."""
+
+    stored: Any
+    missing: code.Missing
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "type", self.stored["type"])
+
+    def blocks(self, frame: Frame) -> list[Block]:
+        raise ModelError(f"Term {self.name}: {self.missing.complaint}")
+
+    def spec(self) -> dict[str, Any]:
+        return dict(self.stored)
+
+    def settings(self) -> dict[str, Any]:
+        return {"class": self.missing}

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayesmort.core import options
-from bayesmort.errors import ModelError, unknown
+from bayesmort.errors import ModelError
+from bayesmort.terms import distributions
 
 VOLATILITY = "volatility"
 
@@ -35,7 +36,10 @@ class Prior:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(self, Normal) and field.name == "sd" and isinstance(value, Positive):
+            if isinstance(self, Normal) and field.name == "sd" and _is_prior(value):
+                object.__setattr__(self, "sd", as_prior(value, Positive, "Normal: sd"))
+                continue
+            if field.name == "text":
                 continue
             number = isinstance(value, int | float | np.number) and math.isfinite(value)
             signed = field.name in ("mean", "shared")
@@ -193,15 +197,40 @@ class Normal(Prior):
         return isinstance(self.sd, Positive)
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class FromPyMC(Prior):
+    """A PyMC distribution. A built-in prior much like it stands in while coordinates are found."""
+
+    text: str
+
+    def to_pymc(self, pm: Any, name: str, **options: Any) -> Any:
+        """The distribution as a PyMC variable."""
+        return distributions.build(self.text, name, **options)
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, repr=False)
+class AnyCoefficient(FromPyMC, Normal):
+    """A PyMC distribution for each of a term's coefficients."""
+
+
+@dataclass(frozen=True, repr=False)
+class AnyScale(FromPyMC, LogNormal):
+    """A PyMC distribution for an sd or the dispersion."""
+
+
 _PRIORS = {kind.__name__: kind for kind in (Normal, LogNormal, HalfNormal, Gamma, LogitNormal)}
 
 
 def as_prior(given: Any, kind: type[Prior], what: str) -> Any:
     """Read a prior from text if need be, and check that it is of the right kind."""
     prior = given
-    if isinstance(given, str):
+    if isinstance(given, str) or distributions.is_distribution(given):
         try:
-            prior = _build(ast.parse(given.strip(), mode="eval").body)
+            text = given if isinstance(given, str) else distributions.as_text(given)
+            prior = _build(ast.parse(text.strip(), mode="eval").body, kind)
         except ModelError as error:
             raise ModelError(f"{what}: {error}") from None
         except (SyntaxError, TypeError, ValueError):
@@ -214,11 +243,26 @@ def as_prior(given: Any, kind: type[Prior], what: str) -> Any:
     return prior
 
 
-def _build(node: ast.expr) -> Any:
+def _is_prior(value: Any) -> bool:
+    return isinstance(value, Positive) or distributions.is_distribution(value)
+
+
+def _from_pymc(text: str, kind: type[Prior]) -> Prior | None:
+    lower, _, quartiles = distributions.outline(text)
+    if kind is Positive:
+        if lower < 0:
+            raise ModelError(f"{text} allows negative values, which a scale cannot have.")
+        first, median, third = np.log(np.maximum(quartiles, 1e-8))
+        return AnyScale(math.exp(median), np.clip((third - first) / 1.35, 0.01, 2), text=text)
+    sd = (quartiles[2] - quartiles[0]) / 1.35
+    return AnyCoefficient(round(quartiles[1] / sd) * sd, sd, text=text) if kind is Normal else None
+
+
+def _build(node: ast.expr, kind: type[Prior] = Positive) -> Any:
     if not isinstance(node, ast.Call):
         return ast.literal_eval(node)
     name = ast.unparse(node.func)
     if name not in _PRIORS:
-        raise ModelError(unknown("prior", name, _PRIORS))
+        return _from_pymc(ast.unparse(node), kind)
     named = {str(keyword.arg): _build(keyword.value) for keyword in node.keywords}
     return _PRIORS[name](*map(_build, node.args), **named)

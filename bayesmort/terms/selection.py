@@ -5,9 +5,9 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from bayesmort import terms
-from bayesmort.core import options
+from bayesmort.core import code, options
 from bayesmort.errors import ModelError, ModelWarning, listed, unknown, warn
-from bayesmort.terms.base import Term, Unsuitable
+from bayesmort.terms.base import Absent, Term, Unsuitable
 from bayesmort.terms.frame import Frame
 
 _TYPES = {
@@ -25,6 +25,12 @@ def as_term(given: Any) -> Term:
         raise ModelError(f"A term must come from `bm.terms` or be a table with a type: {given!r}.")
     settings = dict(given)
     kind = str(settings.pop("type"))
+    if own := settings.pop("class", None):
+        for missing in (own, *settings.values()):
+            if isinstance(missing, code.Missing):
+                common = {key: settings[key] for key in ("name", "by", "prior")}
+                return Absent(**common, stored=given, missing=missing)
+        return options.build(own, settings, f"Term {kind}")
     if kind not in _TYPES:
         raise ModelError(unknown("type of term", kind, _TYPES))
     return options.build(_TYPES[kind], settings, f"Term {kind}")
@@ -96,4 +102,4 @@ def _find(candidates: list[Term], pattern: str) -> list[Term]:
 
 
 def _essence(term: Term) -> tuple[Any, ...]:
-    return term.type, set(term.by), term.settings()
+    return type(term), getattr(term, "function", None), set(term.by), term.settings()

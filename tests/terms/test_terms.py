@@ -112,7 +112,7 @@ def test_priors_follow_their_laws_and_survive_printing(text, law):
     ("make", "message"),
     [
         (lambda: terms.Trend(prior="Normal(0, -1)"), "sd must be a positive number"),
-        (lambda: terms.Trend(prior="Cauchy(0, 1)"), "Unknown prior"),
+        (lambda: terms.Trend(prior="Couchy(0, 1)"), "Unknown prior"),
         (lambda: terms.Trend(prior="Normal(0"), "cannot read"),
         (lambda: terms.Trend(prior="Gamma(1, 1)"), "must be Normal"),
         (lambda: terms.Harmonics(order="two"), "order must be a whole number"),

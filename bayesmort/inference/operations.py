@@ -1,0 +1,170 @@
+"""The compiled log-density as PyTensor operations, with room for users' code between them.
+
+`Coefficients` leads from the sampler's position to the built-in terms' parameters, effect and log
+prior; `Likelihood` is the negative binomial. Users' terms add their effect between the two.
+"""
+
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from bayesmort.inference import kernels
+from bayesmort.inference.fastmath import compiled
+from bayesmort.inference.nuts import keep_thread_state
+from bayesmort.inference.target import Target
+
+
+class Response(NamedTuple):
+    """The coefficients move by -`moves`' `senses` (effect - `usual`) with users' effect."""
+
+    usual: np.ndarray
+    senses: np.ndarray  # directions × cells
+    moves: np.ndarray  # directions × coefficients
+
+
+@compiled
+def _forward(
+    position: np.ndarray,
+    theta: np.ndarray,
+    shift: np.ndarray,
+    design: kernels.Design,
+    chain: kernels.Chain,
+    hyper: kernels.Hyper,
+    effect: np.ndarray,
+) -> tuple[kernels.State, float, np.ndarray]:
+    """The shift does not depend on the position, so it leaves the Jacobian as it is."""
+    by_theta = np.zeros(len(theta) + 1)
+    value = kernels.hyperprior_terms(hyper, theta, by_theta)
+    state = kernels.run_chain(chain, position, theta)
+    for j in range(len(shift)):
+        state.x[j] += shift[j]
+        value += (
+            math.log(state.prior[j] / state.precision[j]) - state.prior[j] * state.x[j] ** 2
+        ) / 2
+    kernels.add_effects(design, state.x, effect)
+    return state, value, by_theta
+
+
+@compiled
+def _backward(
+    position: np.ndarray,
+    state: kernels.State,
+    design: kernels.Design,
+    chain: kernels.Chain,
+    by_effect: np.ndarray,
+    slope: np.ndarray,
+    by_theta: np.ndarray,
+    series: bool,
+) -> np.ndarray:
+    """Turns `slope` from by_x into by_position, adds to `by_theta`, and returns by_shift."""
+    kernels.project(design, by_effect, slope)
+    by_shift = np.empty(len(slope))
+    for j in range(len(slope)):
+        by_shift[j] = slope[j] - state.prior[j] * state.x[j]
+    kernels.pull_back(chain, position, state, slope, by_theta, series)
+    return by_shift
+
+
+@compiled
+def _count(counts: kernels.Counts, log_mean: np.ndarray, phi: float) -> tuple[float, float]:
+    return kernels.count_terms(counts, log_mean, phi)
+
+
+class Transport:
+    """The map of `Target`, shifted by the coefficients' response to users' effect."""
+
+    def __init__(self, target: Target, response: Response) -> None:
+        self.design, self.counts, self.chain, self.hyper = target.arguments
+        self.response, self._thread = response, threading.local()
+        self._home = threading.get_ident()
+
+    def forward(self, position: np.ndarray, own: np.ndarray) -> list[np.ndarray]:
+        """The coefficients followed by theta, the effect, and the log prior with the Jacobian."""
+        if not hasattr(self._thread, "last") and threading.get_ident() != self._home:
+            keep_thread_state()
+        size, (usual, senses, moves) = len(self.chain.centre), self.response
+        position, effect = position.copy(), np.zeros(len(own))
+        theta = self.hyper.start + self.hyper.root @ position[size:]
+        shift = senses @ (usual - own) @ moves
+        state, value, by_theta = _forward(
+            position, theta, shift, self.design, self.chain, self.hyper, effect
+        )
+        self._thread.last = position, state, by_theta
+        return [np.append(state.x, theta), effect, np.array(value)]
+
+    def backward(self, *given: np.ndarray) -> list[np.ndarray]:
+        """The slopes in the inputs of this thread's last `forward`, from those in its outputs."""
+        _, by_parameters, by_effect, weight = given
+        position, state, by_theta = self._thread.last
+        size, (_, senses, moves) = len(state.x), self.response
+        slope = by_parameters[:size] / weight
+        by_theta = by_theta + np.append(by_parameters[size:], 0.0) / weight
+        arguments = self.design, self.chain, by_effect / weight, slope, by_theta
+        by_shift = _backward(position, state, *arguments, self.counts.series)
+        by_position = np.append(slope, by_theta[:-1] @ self.hyper.root)
+        return [by_position * weight, moves @ by_shift * -weight @ senses]
+
+    def count(self, log_mean: np.ndarray, log_phi: np.ndarray) -> list[np.ndarray]:
+        """The log-likelihood up to a constant, and its slopes."""
+        slopes = log_mean.copy()
+        value, by_log_phi = _count(self.counts, slopes, float(np.exp(log_phi.clip(-30, 30))))
+        return [np.array(value), slopes, np.array(by_log_phi)]
+
+
+class _Step(Op):
+    """One method of a `Transport`."""
+
+    method: str
+    dimensions: tuple[int, ...]
+
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.dimensions]
+        return Apply(self, [pt.as_tensor(each).astype("float64") for each in inputs], outputs)
+
+    def perform(self, _: Apply, inputs: list[Any], outputs: list[Any]) -> None:
+        with np.errstate(all="ignore"):
+            values = getattr(self.transport, self.method)(*map(np.asarray, inputs))
+        for output, value in zip(outputs, values, strict=True):
+            output[0] = value
+
+    def L_op(self, *arguments: Any) -> list[Any]:  # the name before PyTensor 3
+        return self.pullback(*arguments)
+
+    def __str__(self) -> str:
+        return f"bayesmort.{self.method}"
+
+
+class _Backward(_Step):
+    method, dimensions = "backward", (1, 1)
+
+
+class Coefficients(_Step):
+    """`Transport.forward`. Its log prior must be part of what is differentiated."""
+
+    method, dimensions = "forward", (1, 1, 0)
+
+    def pullback(self, _: Any, outputs: list[Any], slopes: list[Any]) -> list[Any]:
+        known = [
+            pt.zeros_like(output) if isinstance(slope.type, DisconnectedType) else slope
+            for output, slope in zip(outputs, slopes, strict=True)
+        ]
+        # Taking an output makes the backward step wait for the forward one.
+        return list(_Backward(self.transport)(outputs[2], *known))
+
+
+class Likelihood(_Step):
+    """`Transport.count`."""
+
+    method, dimensions = "count", (0, 1, 0)
+
+    def pullback(self, _: Any, outputs: list[Any], slopes: list[Any]) -> list[Any]:
+        return [slopes[0] * outputs[1], slopes[0] * outputs[2]]
