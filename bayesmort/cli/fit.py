@@ -120,9 +120,11 @@ def show(fit: "Fit", expected: "xr.Dataset", table: "pd.DataFrame") -> None:
     from bayesmort.core import display
     from bayesmort.report import wording
     from bayesmort.summaries.excess import excess_table
+    from bayesmort.summaries.incomplete import mark_incomplete
     from bayesmort.summaries.totals import totals
 
     total = excess_table(totals(expected, quiet=True, forecast=True), table.attrs["interval"])
+    mark_incomplete(total, expected)
     print(display.as_text(fit.title, [fit.diagnostics().verdict, *fit.notes]), end="\n\n")
     if len(table) <= 60:
         print(wording.compact(table).to_string(index=False), end="\n\n")

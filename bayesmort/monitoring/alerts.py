@@ -10,9 +10,9 @@ from bayesmort.core.intervals import tabulate, with_bounds
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
 from bayesmort.errors import ModelWarning, listed, warn
-from bayesmort.monitoring.incomplete import looks_incomplete
 from bayesmort.summaries.completion import completed_totals
 from bayesmort.summaries.excess import warn_if_unconverged
+from bayesmort.summaries.incomplete import looks_incomplete
 
 WARNING_PROBABILITY, ALARM_Z = 0.975, 4.0
 _POWER = 2 / 3  # makes counts symmetric

@@ -18,7 +18,7 @@ from bayesmort.summaries.excess import warn_if_unconverged
 from bayesmort.summaries.totals import totals
 
 _LEAST_PERIODS = 4
-_FALSE_WAVES = 0.05  # the share of ordinary years that may show a wave
+_FALSE_WAVES = 1 / 12  # the share of ordinary years that may show a wave
 _WIDEST_DAYS = 45
 _TOP_OF_NORMAL = 2.34  # the mean of the highest 2.5% of a standard normal
 _MEASURES = [f"{name}{end}" for name in ("excess", "p_score") for end in ("", "_lower", "_upper")]
@@ -66,7 +66,7 @@ def excess_curve(
 
     The curve is as smooth as the data allow and jumps where they demand it. A wave is a stretch
     in which the curve's 95% band lies above zero, and which holds an excess that the model would
-    give in only one of twenty ordinary years.
+    give in only one of twelve ordinary years.
 
     Parameters
     ----------

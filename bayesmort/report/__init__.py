@@ -19,6 +19,7 @@ from bayesmort.geography.boundaries import read_boundaries
 from bayesmort.plots import style
 from bayesmort.report import methods, pages, past_years, wording
 from bayesmort.summaries.excess import excess_table
+from bayesmort.summaries.incomplete import mark_incomplete
 from bayesmort.summaries.totals import totals
 
 _MANY_REGIONS = 30
@@ -65,7 +66,7 @@ def write_report(
     def table(by: str | None, period: str) -> pd.DataFrame:
         return excess_table(totals(expected, by, period, quiet=True, forecast=True), interval)
 
-    total, calendar = table(None, "total"), Calendar.of(expected)
+    total, calendar = mark_incomplete(table(None, "total"), expected), Calendar.of(expected)
     seen = bool(total["observed"].notna().any())
     subject, measure = ("Excess deaths", "p_score") if seen else ("Expected deaths", "expected")
 

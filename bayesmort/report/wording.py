@@ -34,6 +34,11 @@ def headline(total: pd.DataFrame) -> str:
     (excess, lower, upper), percent = shown("excess"), shown("p_score", 1)[0]
     sides = "more" if row["excess"] >= 0 else "fewer"
     share = f" ({'+' * (sides == 'more')}{percent}%)" if np.isfinite(row["p_score"]) else ""
+    if row.get("incomplete", False) and row["excess"] < 0:
+        return (
+            f"{row['observed']:,.0f} deaths are reported where {row['expected']:,.0f} were "
+            "expected. The last counts look incomplete, so this is no finding of a deficit."
+        )
     unclear = row["excess_lower"] <= 0 <= row["excess_upper"]
     return (
         f"{row['observed']:,.0f} people died, about {excess.lstrip('-')} {sides} than expected"
@@ -107,6 +112,8 @@ def qualifications(fit: Fit, expected: xr.Dataset, total: pd.DataFrame) -> list[
             f"{row['missing_cells']:,} missing counts are left out of observed and expected deaths "
             "alike."
         )
+    if row.get("incomplete", False):
+        said.append("Deaths still seem to be coming in at the end, so the excess is too low.")
     return said + json.loads(expected.attrs.get("assumed", "[]"))
 
 

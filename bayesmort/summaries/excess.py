@@ -9,6 +9,7 @@ import xarray as xr
 from bayesmort.core.intervals import tabulate, with_bounds
 from bayesmort.errors import ConvergenceWarning, ModelWarning, warn
 from bayesmort.summaries.completion import completed_totals
+from bayesmort.summaries.incomplete import mark_incomplete
 from bayesmort.summaries.windows import Period
 
 
@@ -49,11 +50,18 @@ def excess(
         expected), `per_100k` (of the period's mean population) and `share` (percent of all
         deaths), each with `_lower` and `_upper`; `prob_excess`; `partial` (the prediction does
         not cover the period exactly); `missing_cells` (left out of both sides); and `covered`,
-        the share of cells that have a count.
+        the share of cells that have a count. If the last counts look incomplete, a column
+        `incomplete` marks the rows that hold them.
     """
     summed = completed_totals(expected, nowcast, by, period, cumulative=cumulative, forecast=True)
     warn_if_unconverged(expected)
-    return excess_table(summed, interval)
+    table = excess_table(summed, interval)
+    if nowcast is None and "incomplete" in mark_incomplete(table, expected, by, period, cumulative):
+        warn(
+            "Rows marked `incomplete` end in counts that still seem to be coming in, so their "
+            "excess is too low and shows no deficit. End the range earlier, or give a `nowcast`."
+        )
+    return table
 
 
 def warn_if_unconverged(expected: xr.Dataset) -> None:

@@ -26,6 +26,14 @@ def test_the_weekly_job_from_the_first_release_on(tmp_path, capsys):
     }
     assert "Late reports are not allowed for" in capsys.readouterr().out
 
+    once = ["fit", job[1], "--train", "2015:2016", "--predict", "2017-W20:2017-W27", "--quiet"]
+    assert (
+        main([*once, "--period", "week", "--method", "laplace", "--out", str(tmp_path / "f")]) == 0
+    )
+    assert "no finding of a deficit" in " ".join(capsys.readouterr().out.split())
+    assert "no finding of a deficit" in (tmp_path / "f" / "report.html").read_text(encoding="utf-8")
+    assert list(pd.read_csv(tmp_path / "f" / "excess.csv")["incomplete"][-2:]) == [True, True]
+
     last = [release(length) for length in range(184, 191)][-1]
     assert main(job) == 0
     table = pd.read_csv(out / "monitor.csv").query("period == '2017-W34'")

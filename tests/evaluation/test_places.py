@@ -58,6 +58,7 @@ def test_a_place_gets_the_figures_of_a_fit_of_its_own(simulated):
     np.testing.assert_allclose(table["per_100k"][1], alone["per_100k"][0], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_command_ranks_each_year_and_resumes(world, tmp_path):
     job = ["places", str(world), "--train", "2015:2019", "--predict", "2020:2021", "--quiet"]
     job += ["--period", "year", "--region", "Albania", "--region", "JP", "--workers", "1"]

@@ -157,6 +157,7 @@ def test_the_map_is_centred_and_marks_what_it_cannot_say():
         bm.plots.map(pd.concat([table, table]), grid(2))
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_map(quick_fit, quick_prediction, tmp_path):
     names = quick_prediction["region"].values
     areas = collection(*(box(n, 0, name=name) for n, name in enumerate(names)))

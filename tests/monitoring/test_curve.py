@@ -49,6 +49,7 @@ def test_the_band_includes_the_baseline(prediction):
     np.testing.assert_allclose(table["p_score_upper"] - table["p_score_lower"], 19.6, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_ordinary_years_rarely_show_a_wave(prediction):
     rng, expected = np.random.default_rng(0), prediction(np.zeros(52), 300, level_sd=0.02)
     shown = 0

@@ -1,9 +1,15 @@
 """Without a nowcast: which of the last periods look as if reports were still missing."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
+from bayesmort.summaries.totals import totals
+from bayesmort.summaries.windows import Period, windows
 
 _LONGEST_YEARS = 0.25
 _CLEARLY, _SOMEWHAT = -2.0, -1.0
@@ -25,6 +31,26 @@ def looks_incomplete(summed: xr.Dataset, calendar: Calendar) -> xr.DataArray:
     whole = np.where(np.isnan(counts).all(axis=1), np.nan, np.nansum(counts, axis=1))
     marked |= _short_end(whole, np.nansum(draws, axis=2), longest)[:, None]
     return observed.copy(data=marked.reshape(observed.shape)) & observed.notnull()
+
+
+def mark_incomplete(
+    table: pd.DataFrame,
+    expected: xr.Dataset,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    cumulative: bool = False,
+) -> pd.DataFrame:
+    """Give a table of `excess` the column `incomplete`, if `read` too has found the end short."""
+    calendar = Calendar.of(expected)
+    counted = np.flatnonzero(np.isfinite(panel.cells(expected, "observed")).any(axis=1))
+    found = [each for each in panel.findings(expected) if "look incomplete" in each]
+    if not len(counted) or not any(calendar.labels[counted[-1]] in each for each in found):
+        return table
+    marked = looks_incomplete(totals(expected, by, "step", quiet=True), calendar).values
+    rows = windows(calendar, period).members @ marked.reshape(len(calendar), -1)
+    if rows.any():
+        table["incomplete"] = (np.logical_or.accumulate(rows) if cumulative else rows).ravel()
+    return table
 
 
 def _short_end(counts: np.ndarray, draws: np.ndarray, longest: int) -> np.ndarray:
