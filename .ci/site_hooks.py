@@ -30,8 +30,9 @@ HEADINGS = {
 # Other classes show no methods, since theirs serve the package and not its users.
 MEMBERS = {
     "Model": "fit, replace, summary, assumptions",
-    "Fit": "predict, save, diagnostics, notes, check, rate_ratios, factors, posterior, estimates, "
-    "trace, pymc_model, loo, log_likelihood, posterior_predictive",
+    "Regression": "to_pymc, prior_predictive",
+    "Fit": "predict, save, with_trace, diagnostics, notes, check, rate_ratios, factors, "
+    "posterior, estimates, trace, pymc_model, loo, log_likelihood, posterior_predictive",
     "Backtest": "scores, by_season, forecasts, pit, plot",
 }
 
@@ -80,6 +81,7 @@ def reference():
         *exported("__init__.pyi"),
         *exported("terms/__init__.py"),
         *exported("plots/__init__.py"),
+        "bayesmort.baselines.regression.Regression",
         "bayesmort.evaluation.backtest.Backtest",
         "bayesmort.datasets.names",
         "bayesmort.datasets.load",

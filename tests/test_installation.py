@@ -33,4 +33,5 @@ def test_it_works_when_installed_from_a_git_url(tmp_path):
     output = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
     ).stdout
-    assert output.split() == [str(tmp_path / "bayesmort" / "__init__.py"), "10"]
+    models = len(list(ROOT.glob("models/*.toml")))
+    assert output.split() == [str(tmp_path / "bayesmort" / "__init__.py"), str(models)]

@@ -115,6 +115,7 @@ def folder(tmp_path_factory):
     folder, deaths, rng = tmp_path_factory.mktemp("manual"), monthly(), np.random.default_rng(0)
     regions = deaths["region"].unique()
     states = bm.datasets.load("germany_states")["region"].unique()
+    weekly = simulated("2009:2022", "week", made_up(2), age_bands=4)
     tables = {
         "deaths.csv": deaths,
         "puerto_rico_counts.csv.gz": puerto_rico(),
@@ -124,6 +125,8 @@ def folder(tmp_path_factory):
         "covid_deaths.csv": simulated("2020:2022", "week", regions, population=1e5).filter(
             ["date", "region", "deaths"]
         ),
+        "deaths_weekly.csv": weekly.filter(["date", "region", "age", "deaths"]),
+        "temperature.csv": weekly.filter(["date", "region", "temperature"]).drop_duplicates(),
         "covariates.csv": pd.DataFrame(
             {"region": regions, "deprivation": rng.random(6), "SIMULATED": rng.random(6)}
         ),
@@ -149,6 +152,8 @@ def quick_fits(monkeypatch):
         key = repr([model.spec(), data, train, method, exclude]), data["deaths"].values.tobytes()
         if key not in FITS:
             few = options | {"draws": 50}
+            if getattr(model, "needs_pymc", False):
+                few |= {"draws": 10, "tune": 10, "chains": 2}
             FITS[key] = fit(model, data, train, method=method, exclude=exclude, **few)
         return FITS[key]
 
@@ -158,6 +163,7 @@ def quick_fits(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesmort.errors.ConvergenceWarning")  # of so few draws
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_code_of_a_page_runs(page, folder, quick_fits, monkeypatch):
     monkeypatch.chdir(folder)

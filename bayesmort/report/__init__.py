@@ -59,8 +59,8 @@ def write_report(
         Where the deaths occurred, such as "Portugal".
     backtest
         True tests the model on up to five past years, with one quick fit for each, unless the
-        training data have over 100,000 cells. False does not. A result of `bm.backtest` is shown
-        as it is.
+        training data have over 100,000 cells or the model holds PyMC code. False does not. A
+        result of `bm.backtest` is shown as it is.
     """
 
     def table(by: str | None, period: str) -> pd.DataFrame:

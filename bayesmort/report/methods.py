@@ -22,9 +22,12 @@ _TERMS = {
     "weekday": "the day of the week",
     "shock": "autocorrelated short-term variation",
     "drift": "random-walk departures from the trend",
+    "time_spline": "a spline of time",
 }
+_SHAPES = {"spline": " (a spline)", "distributed_lag": " (a distributed-lag non-linear model)"}
 _INFERENCE = {
     "nuts": "The posterior was sampled with the No-U-Turn Sampler",
+    "pymc": "The posterior was sampled in PyMC with the No-U-Turn Sampler",
     "laplace": "The posterior was approximated by Laplace's method",
     "mle": "The model was fitted by maximum likelihood, with a normal approximation for its errors",
     "classical": "The estimate was computed directly, and its uncertainty from the training years",
@@ -66,6 +69,8 @@ def _model(fit: Fit) -> str:
         return f"Its method: {model.description}" + (f" Options: {options}." if options else "")
     parts = [part for part in dict.fromkeys(map(_term, model.terms)) if part]
     counts = "Poisson" if model.dispersion == "none" else "negative binomial"
+    if model.likelihood is not None:
+        counts = "count"
     offset = "person-time" if "population" in fit.data else "the length of each period"
     if model.kind == "state-factor":
         offset = "the deaths expected from a life table"
@@ -73,6 +78,7 @@ def _model(fit: Fit) -> str:
     return (
         f"This is a {counts} regression with {offset} as the offset"
         + (f", and with terms for {wording.series(parts)}." if parts else ".")
+        + (" Its likelihood is our own." if model.likelihood is not None else "")
         + (f" It was fitted to the weeks {weeks} of each year." if weeks else "")
     )
 
@@ -80,10 +86,12 @@ def _model(fit: Fit) -> str:
 def _term(term: terms.Term) -> str:
     if isinstance(term, terms.Temperature):
         return f"{term.variable} (a linear spline with a knot at {term.knot:g} °C)"
-    return _TERMS.get(term.type, getattr(term, "variable", term.name))
+    if variable := getattr(term, "variable", None):
+        return variable + _SHAPES.get(term.type, "")
+    return _TERMS.get(term.type, f"“{term.name}” (our own)")
 
 
 def _inference(fit: Fit) -> str:
-    if fit.method != "nuts":
+    if fit.method not in ("nuts", "pymc"):
         return f"{_INFERENCE[fit.method]}."
-    return f"{_INFERENCE['nuts']} in {fit.settings.chains} chains. {fit.diagnostics().verdict}"
+    return f"{_INFERENCE[fit.method]} in {fit.settings.chains} chains. {fit.diagnostics().verdict}"

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import parse_range
 from bayesmort.errors import BayesmortError, collected
-from bayesmort.evaluation.backtest import Backtest, backtest, whole_years
+from bayesmort.evaluation.backtest import Backtest, backtest, quick_method, whole_years
 from bayesmort.fitting.fit import Fit
 from bayesmort.report import wording
 from bayesmort.report.rounding import rounded
@@ -36,6 +36,8 @@ def record(fit: Fit, given: Backtest | bool, covariates: str) -> Record:
         return Record(f"{untested} for this report.")
     if cells > _TOO_MANY_CELLS:
         return Record(f"{untested} for this report, since that takes long with data of this size.")
+    if quick_method(fit.model) == "pymc":
+        return Record(f"{untested} for this report, since that takes long with PyMC code.")
     length, years = _plan(fit, _TEST_YEARS[cells > _MANY_CELLS])
     if not years:
         return Record(f"{untested}, because the data hold too few ordinary years.")

@@ -1,3 +1,4 @@
+import dataclasses
 import html
 import math
 import re
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import bayesmort as bm
-from bayesmort.report import past_years, wording
+from bayesmort.report import methods, past_years, wording
 from bayesmort.report.rounding import rounded
 
 
@@ -58,6 +59,22 @@ def test_the_report_has_the_users_words_as_text_and_a_methods_paragraph(annual, 
     methods = html.unescape(re.search('class="methods">(.*?)</p>', page)[1])
     assert "for 2020 were estimated from those of 2015 to 2019" in methods
     assert "of 5 test years" in methods and "4,000 joint" in methods
+
+
+def test_every_method_has_its_words():
+    assert set(methods._INFERENCE) >= set(bm.model("default").methods)
+
+
+def test_a_model_with_pymc_code_is_described_and_not_refitted(quick_fit, quick_prediction):
+    def holiday(cells):
+        raise AssertionError("the report ran the user's code")
+
+    model = quick_fit.model.replace(adding=bm.terms.PyMC(holiday))
+    fit = dataclasses.replace(quick_fit, model=model)
+    record = past_years.record(fit, True, "observed")
+    assert record.table is None and "PyMC code" in record.text
+    total = bm.excess(quick_prediction)
+    assert "“holiday” (our own)" in methods.paragraph(fit, quick_prediction, total, record)
 
 
 def test_the_short_backtest_predicts_each_year_from_those_before(annual):
