@@ -29,18 +29,19 @@ class Trend(ByAge):
     Parameters
     ----------
     rates_by_age
-        Use the term only for death rates by age. What is known of their fall says nothing about
-        counts or crude rates, which rise as a population grows and ages.
+        With True, use the term only for death rates by age, and with False only for other data.
+        What is known of their fall says nothing about counts or crude rates, which rise as a
+        population grows and ages.
     """
 
     type: ClassVar[str] = "trend"
-    rates_by_age: bool = False
+    rates_by_age: bool | None = None
 
     def adapt(self, frame: Frame) -> Self:
         if len(frame.past) < 2:
             raise Unsuitable("one period shows no trend")
-        if self.rates_by_age and not _are_rates_by_age(frame):
-            raise Unsuitable("the data are not death rates of all causes by age")
+        if self.rates_by_age not in (None, _are_rates_by_age(frame)):
+            raise Unsuitable(f"the data are {'not ' * bool(self.rates_by_age)}death rates by age")
         return super().adapt(frame)
 
     def blocks(self, frame: Frame) -> list[Block]:
