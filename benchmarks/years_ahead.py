@@ -108,7 +108,8 @@ def weekly_cases(data: Path) -> dict[tuple[str, int], xr.Dataset]:
     }
 
 
-def _cells(figures: pd.DataFrame) -> dict[str, str]:
+def cells(figures: pd.DataFrame) -> dict[str, str]:
+    """Each horizon's figures as text."""
     pattern = "{score:.1f} / {covered_95:.2f} / {covered_80:.2f}"
     return {str(horizon): pattern.format(**row) for horizon, row in figures.iterrows()}
 
@@ -130,7 +131,7 @@ def annual(data: Path) -> dict[str, str]:
         return pooled(table, "by age")["covered_95"].map("{:.2f}".format).to_dict()
 
     tables = {
-        "years ahead": lambda table: _cells(pooled(table)),
+        "years ahead": lambda table: cells(pooled(table)),
         "years ahead by age": by_age,
         "years ahead bias": bias,
     }
@@ -152,8 +153,8 @@ def weekly(data: Path) -> dict[str, str]:
     runs = {name: forecasts(name, cases, 5, WEEKLY) for name in ("default", "default-1")}
     rows: list[dict[str, object]] = [
         {"Countries": part, "Model": f"`{name}`"}
-        | _cells(pooled(choose(table)))
-        | {"Winter weeks": _cells(pooled(choose(table), "winter weeks"))["1 year ahead"]}
+        | cells(pooled(choose(table)))
+        | {"Winter weeks": cells(pooled(choose(table), "winter weeks"))["1 year ahead"]}
         for part, choose in PARTS.items()
         for name, table in runs.items()
     ]

@@ -1,7 +1,7 @@
 """Count regressions built from terms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayesmort import terms
 from bayesmort.baselines import weather
 from bayesmort.baselines.base import Model, Predictor, Simulated
 from bayesmort.core import code
-from bayesmort.data import panel
+from bayesmort.data import ages, panel
 from bayesmort.data.ranges import Range
 from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.inference import likelihood, reference, regression
@@ -48,6 +48,9 @@ class Regression(Model):
     likelihood
         A function from the cells' mean and the dispersion to a PyMC distribution, to take the
         place of the negative binomial; see docs/own-term.md.
+    standard
+        Start from a typical curve of rates over age, scaled to the training deaths. The terms are
+        then departures from it, so their priors can be modest in any population and any unit.
     """
 
     kind: ClassVar[str] = "regression"
@@ -58,6 +61,7 @@ class Regression(Model):
     weeks: tuple[tuple[int, ...], ...] = ()
     method: str = "nuts"
     likelihood: Any = None
+    standard: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.dispersion, str):
@@ -163,9 +167,10 @@ class Regression(Model):
             warn(notes[-1], ModelWarning)
 
     def offset(self, frame: Frame) -> np.ndarray:
-        """The fixed part of the target cells' log mean: log person-time."""
+        """The fixed part of the target cells' log mean: log person-time, and any standard."""
+        standard = _standard_rates(frame) if self.standard else 1.0
         with np.errstate(divide="ignore"):
-            return np.log(panel.exposure(frame.target))
+            return np.log(panel.exposure(frame.target) * standard)
 
     def blocks(self, frame: Frame) -> list[Block]:
         """The design of all terms."""
@@ -383,3 +388,14 @@ class Regression(Model):
         rest = super().summary().query("option not in ('terms', 'dispersion', 'likelihood')")
         rows += [(option, "", "", value) for option, value in rest.itertuples(index=False)]
         return pd.DataFrame(rows, columns=["term", "by", "prior", "settings"])
+
+
+def _standard_rates(frame: Frame) -> np.ndarray:
+    """Gompertz and Makeham's law with a peak in infancy, for each strata combination."""
+    rates = np.ones(frame.width)
+    if "age" in frame.strata and "population" in frame.training:
+        age = ages.middles(frame.labels("age"))[frame.codes("age")]
+        rates = 0.01 * np.exp(-2 * age) + 2e-4 + 2e-5 * np.exp(0.1 * age)
+    exposure = panel.exposure(frame.training)
+    counted = np.isfinite(frame.deaths + exposure)
+    return rates * frame.deaths[counted].sum() / (exposure * rates)[counted].sum()

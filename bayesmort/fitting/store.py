@@ -16,12 +16,17 @@ from bayesmort.baselines.catalogue import from_spec
 from bayesmort.core import code
 from bayesmort.core.atomic import atomic
 from bayesmort.core.lazy import draw_chunks
+from bayesmort.core.rounding import to_bits
 from bayesmort.errors import ModelWarning, StorageError, warn
 from bayesmort.inference.settings import Estimate, Settings
 from bayesmort.terms import Term
 
 FORMAT, VERSION = "bayesmort-fit", 2
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+_SMALL = 16_000
+# Moves each expected mean by at most 0.05%, and a sum by far less.
+_MEAN_BITS = 10
 _DATASETS = [field.name for field in fields(Estimate) if field.default_factory is xr.Dataset]
 
 
@@ -73,6 +78,8 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
             raise StorageError(f"netCDF cannot store the name {name!r}. Rename it without a slash.")
         if variable.ndim and variable.size and variable.dtype.kind in "fiub":
             variable.encoding = {"fletcher32": True}
+            if variable.size > _SMALL and (variable.values.astype("f4") == variable.values).all():
+                variable.encoding |= _PACKED | ({"dtype": "f4"} if variable.dtype == "f8" else {})
     return group
 
 
@@ -134,6 +141,10 @@ def _restore(path: Path, record: dict[str, Any]) -> Stored:
         ).drop_encoding()
         for name in record["groups"]
     }
+    for name in ("data", "posterior"):
+        for variable in groups[name].variables.values():
+            if variable.dtype == "f4":
+                variable.values = variable.values.astype(float)
     tables = {name[6:]: group for name, group in groups.items() if name.startswith("model_")}
     estimate = Estimate(
         notes=record["notes"],
@@ -151,7 +162,23 @@ def save_prediction(expected: xr.Dataset, path: str | os.PathLike[str]) -> None:
         _storable(expected.drop_vars(drawn)).to_netcdf(draft, engine="h5netcdf")
         with h5netcdf.File(draft, "a") as file:
             for name in drawn:
-                draws = expected[name]
-                stored = file.create_variable(name, draws.dims, draws.dtype)
-                for chain, part in draw_chunks(draws):
-                    stored[chain, part] = np.asarray(draws.isel(chain=chain, draw=part))
+                draws, pieces = expected[name], list(draw_chunks(expected[name]))
+                means = draws.dtype.kind == "f"
+                stored = file.create_variable(
+                    name,
+                    draws.dims,
+                    "f4" if means else draws.dtype,
+                    chunks=_chunks(draws.shape, pieces[0][1].stop),
+                    **_PACKED,
+                )
+                for chain, part in pieces:
+                    values = np.asarray(draws.isel(chain=chain, draw=part))
+                    stored[chain, part] = to_bits(values, _MEAN_BITS) if means else values
+
+
+def _chunks(shape: tuple[int, ...], draws: int) -> tuple[int, ...]:
+    """Chunks of as few strata as is efficient: one stratum's values are alike, and pack well."""
+    chunks = [1, min(draws, shape[1]), shape[2]]
+    for size in shape[3:]:
+        chunks.append(int(np.clip(_SMALL // np.prod(chunks), 1, size)))
+    return tuple(chunks)

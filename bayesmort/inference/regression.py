@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesmort.core import cores
+from bayesmort.core.rounding import to_bits
 from bayesmort.errors import ModelError, ModelWarning, warn
 from bayesmort.inference import laplace, transport
 from bayesmort.inference.problem import Problem
@@ -10,10 +11,23 @@ from bayesmort.inference.reference import Own
 from bayesmort.inference.settings import Estimate, Settings
 
 _WIDEST_FOR_LAPLACE = 0.8
+# Moves a shock of 3% by about 0.003%.
+_SHOCK_BITS = 7
 
 
 def estimate(problem: Problem, settings: Settings, own: Own | None = None) -> Estimate:
     """Draw from the posterior, or from an approximation of it."""
+    result = _draw(problem, settings)
+    # Shocks are nearly all of a fit's size. Rounding them here, and not when saving, lets a stored
+    # fit predict the very same draws.
+    for block in problem.blocks:
+        if block.persistence is not None:
+            for chain in result.posterior[block.variable].values:
+                chain[...] = to_bits(chain, _SHOCK_BITS)
+    return result
+
+
+def _draw(problem: Problem, settings: Settings) -> Estimate:
     search = laplace.maximise_likelihood if settings.method == "mle" else laplace.approximate
     try:
         if settings.method == "pymc":

@@ -70,7 +70,11 @@ def test_an_interrupted_save_keeps_the_old_file(quick_fit, saved, monkeypatch):
 
 def test_a_lazy_prediction_is_written_piece_by_piece(quick_fit, quick_prediction, tmp_path):
     save_prediction(quick_fit.predict("2020:2021", lazy=True), tmp_path / "expected.nc")
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "expected.nc"), quick_prediction)
+    stored, exact = xr.load_dataset(tmp_path / "expected.nc"), quick_prediction
+    xr.testing.assert_identical(stored.drop_vars("expected_mean"), exact.drop_vars("expected_mean"))
+    xr.testing.assert_allclose(stored["expected_mean"], exact["expected_mean"], rtol=2**-11)
+    assert bm.excess(stored, "region").equals(bm.excess(exact, "region"))
+    assert (tmp_path / "expected.nc").stat().st_size < exact.nbytes / 3
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The hierarchical version of the state factors."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from bayesmort.baselines.life_tables.life_table import factor_table
 from bayesmort.baselines.life_tables.table_model import TableModel
 from bayesmort.baselines.regression import Regression
 from bayesmort.baselines.yearly import Labeller
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, listed
 from bayesmort.inference.problem import Problem
 from bayesmort.inference.settings import Estimate
 from bayesmort.terms.block import Sample
@@ -38,6 +38,13 @@ class StateFactor(TableModel, Regression):
     trend: xr.Dataset | float | Literal["estimate", "none"] = "none"
     method: str = "nuts"
     constrained: bool = False
+
+    def adapt(self, frame: Frame, notes: list[str]) -> Self:
+        usual = [term.name for term in self.terms if getattr(term, "rates_by_age", None)]
+        if usual and self.trend_source != "none":
+            notes.append(f"Left out {listed(usual)}: the model's own `trend` takes its place.")
+            return self.replace(without=usual).adapt(frame, notes)
+        return super().adapt(frame, notes)
 
     def offset(self, frame: Frame) -> np.ndarray:
         calendar = frame.calendar

@@ -1,0 +1,144 @@
+"""Learn the marked priors of the ready-made models from the learning countries' history."""
+
+import re
+import warnings
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import bayesmort as bm
+from bayesmort.data import ages
+from bayesmort.evaluation.runner import Runner, Task
+from bayesmort.terms import LogNormal, Normal
+from bayesmort.terms.by_age import PROFILE_STEP
+from benchmarks import history, pages, years_ahead
+
+MODELS = [Path(__file__).parents[1] / f"models/{name}.toml" for name in ("default", "state-factor")]
+# Four decades, slow and fast alike. The 2000s alone would promise a fall that has since ended.
+FIRST_YEAR = 1980
+USUAL_FALL = 0.015
+# Where the estimation starts, so that the result does not depend on the last one.
+START = {
+    "trend_age_sex": LogNormal(0.006, 0.6),
+    "shock_common": LogNormal(0.03, 0.5),
+    "drift_common": LogNormal(0.008, 0.4, 0.7),
+    "slope_drift_common": LogNormal(0.003, 0.4, 0.7),
+    "drift_age": LogNormal(0.005, 0.4, 0.4),
+    "slope_drift_age": LogNormal(0.008, 0.4, 0.4),
+}
+ROUNDS, WINDOW = 2, 12
+FACTORS = {"drift_common": (0.35, 0.5, 0.7), "slope_drift_common": (0.7, 1.0)}
+
+
+def improvement(countries: list[xr.Dataset]) -> list[float]:
+    """The mean yearly fall of log rates at the ages 0, 10, ... 100, in units of `USUAL_FALL`."""
+    falls = []
+    for series in countries:
+        both = series.sel(time=slice(str(FIRST_YEAR), None)).sum("sex")
+        log_rates = np.log((both["deaths"] + 0.5) / both["population"]).values
+        slopes = np.polyfit(both["time"].dt.year, log_rates, 1)[0]
+        falls.append(pd.Series(-slopes, ages.middles(both["age"].values)))
+    mean = pd.concat(falls, axis=1).mean(axis=1).sort_index()
+    at_knots = np.interp(PROFILE_STEP * np.arange(11), mean.index, mean)
+    return (at_knots / USUAL_FALL).round(2).tolist()
+
+
+def _log_scales(model: bm.Model, data: xr.Dataset, train: tuple[int, int]) -> xr.Dataset:
+    posterior = model.fit(data, train, method="laplace", seed=train[1], draws=50).posterior
+    names = {f"{name}_sd": name for name in START} | {"volatility": "volatility"}
+    return np.log(posterior[list(names)].rename(names))
+
+
+def with_scales(model: bm.Model, scales: dict[str, LogNormal]) -> bm.Model:
+    """The model with other priors for some terms' sds."""
+    return model.replace({f"{name}.prior": Normal(0, scale) for name, scale in scales.items()})
+
+
+def estimated_scales(model: bm.Model, countries: list[xr.Dataset]) -> dict[str, LogNormal]:
+    """Empirical Bayes: each round's prior is the spread of the last round's posteriors."""
+    scales = dict(START)
+    for _ in range(ROUNDS):
+        tasks = [
+            Task(
+                str(end),
+                _log_scales,
+                {
+                    "model": with_scales(model, scales),
+                    "data": series,
+                    "train": (end - WINDOW + 1, end),
+                },
+            )
+            for series in countries
+            for end in history.years(series)[1] - np.array([0, WINDOW])
+        ]
+        draws = pd.concat(each.result.to_dataframe() for each in Runner(progress=False).run(tasks))
+        volatility = (draws["volatility"] - draws["volatility"].mean()) / draws["volatility"].std()
+        for name, old in scales.items():
+            shared = (volatility * draws[name]).mean() if old.shared else 0.0
+            own = (draws[name] - shared * volatility).std()
+            scales[name] = LogNormal(
+                _round(np.exp(draws[name].mean())), _round(own), _round(shared)
+            )
+    return scales
+
+
+def calibrated(model: bm.Model, scales: dict[str, LogNormal], data: Path) -> dict[str, LogNormal]:
+    """Rescale the national drifts for the best forecasts.
+
+    The likelihood takes rare upheavals for everyday drift, which makes calm years' intervals too
+    wide. Scores are relative to their country's mean, so that every country counts alike.
+    """
+    cases = {k: v for k, v in years_ahead.annual_cases(data).items() if k[0] in history.LEARNING}
+    candidates = [
+        scales
+        | {
+            name: LogNormal(
+                _round(f * scales[name].median), scales[name].sigma, scales[name].shared
+            )
+            for name, f in zip(FACTORS, factors, strict=True)
+        }
+        for factors in product(*FACTORS.values())
+    ]
+    table = pd.concat(
+        years_ahead.forecasts(with_scales(model, each), cases, 5, years_ahead.ANNUAL)
+        .query("level == 'national'")
+        .assign(candidate=number)
+        for number, each in enumerate(candidates)
+    ).reset_index()
+    relative = table["score"] / table.groupby(["country", "horizon"])["score"].transform("mean")
+    by_candidate = relative.groupby(table["candidate"]).mean()
+    for number, each in enumerate(candidates):
+        figures = years_ahead.cells(years_ahead.pooled(table[table["candidate"] == number]))
+        print(*(each[name] for name in FACTORS), f"{by_candidate[number]:.3f}", *figures.values())
+    return candidates[int(by_candidate.idxmin())]
+
+
+def rewrite(path: Path, profile: list[float], scales: dict[str, LogNormal]) -> None:
+    """Put what was learned into the lines that end in `# learned: NAME`."""
+
+    def line(match: re.Match[str]) -> str:
+        if match[1] == "improvement":
+            return re.sub(r"age_profile = \[.*?\]", f"age_profile = {profile}", match[0])
+        return re.sub(r'prior = ".*?"', f'prior = "{Normal(0, scales[match[1]])}"', match[0])
+
+    path.write_text(re.sub(r".*# learned: (\w+)", line, path.read_text("utf-8")), "utf-8")
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+if __name__ == "__main__":
+    folder = pages.parser(__doc__).parse_args().data
+    warnings.simplefilter("ignore", bm.DataWarning)
+    everyone = history.countries(folder, "countries_annual.csv.gz")
+    learning = [everyone[name] for name in history.LEARNING]
+    by_age = improvement(learning)
+    base = bm.model("default").replace({"improvement.age_profile": by_age})
+    learned = calibrated(base, estimated_scales(base, learning), folder)
+    for file in MODELS:
+        rewrite(file, by_age, learned)
+    print(by_age, learned, sep="\n")
