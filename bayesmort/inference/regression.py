@@ -17,7 +17,7 @@ _SHOCK_BITS = 7
 
 def estimate(problem: Problem, settings: Settings, own: Own | None = None) -> Estimate:
     """Draw from the posterior, or from an approximation of it."""
-    result = _draw(problem, settings)
+    result = _draw(problem, settings, own)
     # Shocks are nearly all of a fit's size. Rounding them here, and not when saving, lets a stored
     # fit predict the very same draws.
     for block in problem.blocks:
@@ -27,7 +27,7 @@ def estimate(problem: Problem, settings: Settings, own: Own | None = None) -> Es
     return result
 
 
-def _draw(problem: Problem, settings: Settings) -> Estimate:
+def _draw(problem: Problem, settings: Settings, own: Own | None) -> Estimate:
     search = laplace.maximise_likelihood if settings.method == "mle" else laplace.approximate
     try:
         if settings.method == "pymc":
