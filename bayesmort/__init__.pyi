@@ -4,6 +4,7 @@ from . import errors as errors
 from . import plots as plots
 from . import terms as terms
 from .analysis.association.associate import associate as associate
+from .analysis.attribution import attributable as attributable
 from .analysis.burden import life_expectancy_change as life_expectancy_change
 from .analysis.burden import standardised_excess as standardised_excess
 from .analysis.burden import years_of_life_lost as years_of_life_lost

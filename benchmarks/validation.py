@@ -68,7 +68,7 @@ def germany(data: Path) -> dict[str, str]:
     for ax, (name, result) in zip(axes, results.items(), strict=True):
         result.plot(ax).text(0.03, 0.95, name, fontweight="bold")
     plt.savefig(pages.DOCS / "calibration.png", dpi=100)
-    others = [name for name in bm.model_names() if name not in PAIR]
+    others = [name for name in bm.model_names() if name not in (*PAIR, "heat")]
     brief = {name: bm.backtest(name, panel, 5, "2005:2019", horizons=1) for name in others}
     actuarial = paper_model(data, "state-factor").replace(
         table=None, deaths=data / "destatis/12613-0003.csv"

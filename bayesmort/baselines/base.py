@@ -202,6 +202,10 @@ class Model:
         """Prepare draws for the frame's target periods."""
         raise NotImplementedError
 
+    def unknown(self, frame: Frame) -> np.ndarray:
+        """Mark the training cells that cannot be fitted for lack of a covariate."""
+        return np.zeros(frame.deaths.shape, bool)
+
     def cautions(self, frame: Frame) -> list[str]:
         """Where the frame's target periods ask for more than the training data support."""
         return []

@@ -22,7 +22,7 @@ from bayesmort.terms import selection
 from bayesmort.terms.base import Term
 from bayesmort.terms.block import Block, Sample, total_effect
 from bayesmort.terms.counts import Counts
-from bayesmort.terms.covariates import Measured
+from bayesmort.terms.covariates import Covariate, Measured
 from bayesmort.terms.frame import Frame
 from bayesmort.terms.own import PyMC
 from bayesmort.terms.priors import AnyCoefficient, FromPyMC, LogNormal, Positive, as_prior
@@ -192,10 +192,7 @@ class Regression(Model):
         # Blank target deaths tell the terms that incomplete covariates are no error here.
         frame = Frame(training, training.assign(deaths=training["deaths"] * np.nan))
         deaths = frame.deaths.copy()
-        for term in self._measured:
-            deaths[term.unknown(frame)] = np.nan
-        for name in (name for term in self._written for name in term.variables):
-            deaths[~np.isfinite(panel.cells(training, name))] = np.nan
+        deaths[self.unknown(frame)] = np.nan
         if self.weeks:
             if frame.past.per_year < 12:
                 raise ModelError(f"Model {self.name} needs daily, weekly or monthly data.")
@@ -230,6 +227,12 @@ class Regression(Model):
         own = [name for term in self._written for name in term.seasonal_variables]
         return list(dict.fromkeys([t.variable for t in self._measured if t.seasonal] + own))
 
+    def unknown(self, frame: Frame) -> np.ndarray:
+        lacking = [term.unknown(frame) for term in self._measured]
+        for name in (name for term in self._written for name in term.variables):
+            lacking.append(~np.isfinite(panel.cells(frame.training, name)))
+        return np.any([super().unknown(frame), *lacking], axis=0)
+
     def cautions(self, frame: Frame) -> list[str]:
         asked: list[Measured | PyMC] = [*self._measured, *self._written]
         return list(dict.fromkeys(said for term in asked for said in term.cautions(frame)))
@@ -238,13 +241,12 @@ class Regression(Model):
         problem = self.problem(frame.training)
         estimate = regression.estimate(problem, settings, self.own(frame.training))
         self._derive(estimate.posterior, problem, frame)
-        for name in self.seasonal_variables:
-            lacking = np.isfinite(frame.deaths) & ~np.isfinite(panel.cells(frame.training, name))
-            if lacking.any():
-                estimate.notes.append(
-                    f"{lacking.sum():,} cells lack {name} and are left out of the fit."
-                )
-                warn(estimate.notes[-1])
+        plain = [Covariate(name) for term in self._written for name in term.seasonal_variables]
+        for note, loud in dict(term.gaps(frame) for term in [*self._measured, *plain]).items():
+            if note:
+                estimate.notes.append(note)
+                if loud:
+                    warn(note)
         return estimate
 
     def adopt(self, frame: Frame, trace: Any) -> Estimate:

@@ -13,7 +13,17 @@ from bayesmort import __version__
 from bayesmort.errors import BayesmortError, ConvergenceWarning
 
 _UNCONVERGED = 3
-_COMMANDS = ("demo", "check", "fit", "monitor", "places", "backtest", "sensitivity", "download")
+_COMMANDS = (
+    "demo",
+    "check",
+    "fit",
+    "monitor",
+    "heat",
+    "places",
+    "backtest",
+    "sensitivity",
+    "download",
+)
 
 
 def parser() -> argparse.ArgumentParser:

@@ -29,15 +29,17 @@ def command(
     return parser
 
 
-def add_model_arguments(parser: argparse.ArgumentParser, method: str) -> None:
+def add_model_arguments(
+    parser: argparse.ArgumentParser, method: str, *, model: str = "default", typical: bool = True
+) -> None:
     """Add the choice of model and method."""
     add = parser.add_argument_group("the model").add_argument
     add(
         "--model",
-        default="default",
+        default=model,
         metavar="NAME",
         help=(
-            "a TOML file, or default, negative-binomial, life-table, state-factor, "
+            "a TOML file, or default, heat, negative-binomial, life-table, state-factor, "
             "linear-trend, mean, "
             "cohort-constant, cohort-exponential, karlinsky-kobak or serfling"
         ),
@@ -62,11 +64,12 @@ def add_model_arguments(parser: argparse.ArgumentParser, method: str) -> None:
         choices=("nuts", "pymc", "laplace", "mle", "classical"),
         help=f"default: {method}",
     )
-    add(
-        "--typical",
-        action="store_true",
-        help="predict with the season's typical covariates, not the observed ones",
-    )
+    if typical:
+        add(
+            "--typical",
+            action="store_true",
+            help="predict with the season's typical covariates, not the observed ones",
+        )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--strict", action="store_true", help="exit with status 3 if a fit does not converge")
     add("--quiet", action="store_true", help="show no progress bar")

@@ -45,6 +45,6 @@ def checked(
             raise DataError(
                 f"The {what} has the probability {values.values[place]:g} at age "
                 f"{values['age'].values[place[-1]]}. Probabilities lie between 0 and 1, not "
-                f"per mille."
+                "per mille."
             )
     return values

@@ -228,17 +228,20 @@ class Fit:
         with cores.one_thread:
             predictor = self.model.predictor(asked.frame, self.estimate)
             result = prediction.predict(predictor, self.posterior, asked.data, self.settings, lazy)
-        result.attrs = self.data.attrs | {
+        about = self.marks | {"covariates": asked.covariates, "fit": self._fingerprint}
+        return result.assign_attrs(about | usual_rates.as_attribute(self.training))
+
+    @property
+    def marks(self) -> dict[str, Any]:
+        """The attributes that say where a result comes from and how far it can be trusted."""
+        return self.data.attrs | {
             "model": self.model.name,
             "method": self.method,
             "approximate": "yes" if self.approximate else "no",
             "converged": "yes" if self.diagnostics().converged else "no",
             "train": self.train,
-            "covariates": asked.covariates,
             "seed": str(self.seed),
-            "fit": self._fingerprint,
         }
-        return result.assign_attrs(usual_rates.as_attribute(self.training))
 
     @cached_property
     def _fingerprint(self) -> str:
@@ -255,8 +258,7 @@ class Fit:
         with collected():  # the fit has spoken of the training data's gaps
             asked = target.prepare(self.model, self.data, self.training, self.train)
         deaths = self.training["deaths"]
-        for name in self.model.seasonal_variables:
-            deaths = deaths.where(self.training[name].notnull())
+        deaths = deaths.where(~self.model.unknown(asked.frame).reshape(deaths.shape))
         frame = replace(asked.frame, target=asked.frame.target.assign(deaths=deaths * np.nan))
         return self._predict(asked._replace(frame=frame)).assign(observed=deaths)
 

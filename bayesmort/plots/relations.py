@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from bayesmort.data import panel
 from bayesmort.errors import DataError, ModelError
 from bayesmort.plots import style
+from bayesmort.plots.response import response_curve
 from bayesmort.terms import Temperature
+from bayesmort.terms.splines import Spline
 
 _MOST_NAMED_POINTS = 20
 
@@ -24,12 +26,14 @@ def temperature_curve(fit: Any, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     fit
-        A fit whose model has a temperature term.
+        A fit whose model has a temperature term. A spline is drawn by `response_curve`.
     ax
         The axes to draw on.
     """
     terms = [term for term in getattr(fit.model, "terms", ()) if isinstance(term, Temperature)]
     if not terms:
+        if any(isinstance(term, Spline) for term in getattr(fit.model, "terms", ())):
+            return response_curve(fit, ax=ax)
         raise ModelError(f"Model {fit.model.name} has no temperature term.")
 
     seen = panel.cells(fit.training, terms[0].variable)

@@ -10,12 +10,14 @@ from bayesmort.terms.own import PyMC
 from bayesmort.terms.priors import Gamma, HalfNormal, LogitNormal, LogNormal, Normal
 from bayesmort.terms.shocks import Shock
 from bayesmort.terms.spatial import Spatial
+from bayesmort.terms.splines import DistributedLag, Spline, TimeSpline
 from bayesmort.terms.time import Harmonics, Trend, Weekday
 
 __all__ = [
     "Block",
     "Contrasts",
     "Covariate",
+    "DistributedLag",
     "Drift",
     "Frame",
     "Gamma",
@@ -29,8 +31,10 @@ __all__ = [
     "PyMC",
     "Shock",
     "Spatial",
+    "Spline",
     "Temperature",
     "Term",
+    "TimeSpline",
     "Trend",
     "Weekday",
 ]

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data import panel
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, warn
 from bayesmort.terms.base import Term, Unsuitable
 from bayesmort.terms.block import Block
 from bayesmort.terms.frame import Frame
 
-_MOST_MISSING = 0.1
 # A value is far outside the training range if it lies beyond it by this share of its width.
 _FAR_OUTSIDE = 0.5
+_HOTTEST, _COLDEST_KELVIN = 55, 180
 
 # What a term has slopes for, by description, with the training and the target cells' values.
 Features = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -24,6 +24,9 @@ Features = dict[str, tuple[np.ndarray, np.ndarray]]
 @dataclass(frozen=True, repr=False)
 class Measured(Term):
     """Base of the terms that read the panel's `variable`."""
+
+    # The share of missing values beyond which an optional term is left out.
+    most_missing: ClassVar[float] = 0.1
 
     variable: str
 
@@ -47,7 +50,7 @@ class Measured(Term):
             raise Unsuitable(f"the data have no {self.variable}")
         values = panel.cells(frame.training, self.variable)[np.isfinite(frame.deaths)]
         missing = 1 - np.isfinite(values).mean()
-        if missing == 1 or (self.optional and missing > _MOST_MISSING):
+        if missing == 1 or (self.optional and missing > self.most_missing):
             raise Unsuitable(
                 f"{self.variable} is missing in {missing:.0%} of the training cells",
                 surprising=True,
@@ -59,6 +62,13 @@ class Measured(Term):
     def unknown(self, frame: Frame) -> np.ndarray:
         """Mark the training cells that lack what the term needs, and cannot be fitted."""
         return ~np.isfinite(panel.cells(frame.training, self.variable)) & self.seasonal
+
+    def gaps(self, frame: Frame) -> tuple[str, bool]:
+        """A note on the `unknown` cells, if there are any, and whether it deserves a warning."""
+        count = int((self.unknown(frame) & np.isfinite(frame.deaths)).sum())
+        return f"{count:,} cells lack {self.variable} and are left out of the fit." * bool(
+            count
+        ), True
 
     def features(self, frame: Frame) -> Features:
         """The quantities whose effect has to be learned within the training range."""
@@ -80,7 +90,7 @@ class Measured(Term):
                 getattr(seen, end)().groupby(member).transform(end).to_numpy()
                 for end in ("min", "max")
             )
-            beyond = np.fmax(values - high, low - values) - self._margin(high - low)
+            beyond = np.fmax(values - high, low - values) - _FAR_OUTSIDE * (high - low)
             beyond = np.where(asked, np.nan_to_num(beyond), 0)
             if beyond.max() > 0:
                 row, cell = np.unravel_index(beyond.argmax(), beyond.shape)
@@ -90,9 +100,6 @@ class Measured(Term):
                     "there is a guess. Train on more years, or leave the term out."
                 )
         return said
-
-    def _margin(self, width: np.ndarray) -> np.ndarray:
-        return _FAR_OUTSIDE * width
 
     def _centred(self, frame: Frame, past: np.ndarray, values: np.ndarray) -> np.ndarray:
         return frame.require(self.variable, values - np.nanmean(past[np.isfinite(frame.deaths)]))
@@ -163,6 +170,13 @@ class Temperature(Measured):
     variable: str = "temperature"
     knot: float = 18.0
 
+    def adapt(self, frame: Frame) -> Self:
+        adapted = super().adapt(frame)
+        complaint = foreign_unit(panel.cells(frame.training, self.variable))
+        if complaint and self.knot < _HOTTEST:
+            warn(complaint)
+        return adapted
+
     def sides(self) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
         """The degrees of cold and of heat, as functions of temperature."""
         return {
@@ -193,3 +207,16 @@ class Temperature(Measured):
                 self._block(frame, name=f"{self.name}_{side}", covariate=covariate, per=(per, 1.0))
             )
         return blocks
+
+
+def foreign_unit(temperatures: np.ndarray) -> str | None:
+    """Word the complaint about temperatures that cannot be in degrees Celsius."""
+    low, high = np.nanmin(temperatures), np.nanmax(temperatures)
+    if low < -90:
+        return f"A temperature of {low:g} is impossible. If it marks a gap, leave the cell empty."
+    if high <= _HOTTEST:
+        return None
+    guess = "Kelvin: subtract 273.15" if low > _COLDEST_KELVIN else "Fahrenheit: use (F - 32) / 1.8"
+    if np.nanpercentile(temperatures, 95) < 40 or (high > 135 and low <= _COLDEST_KELVIN):
+        guess = "tenths of a degree or codes for gaps: correct them"
+    return f"Temperatures from {low:g} to {high:g} are not in °C. They look like {guess}."

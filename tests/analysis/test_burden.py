@@ -168,9 +168,9 @@ def test_bad_input_is_explained():
     table = Makeham().table()
     faults = {
         "age 49 is followed by 51": table.drop_sel(age=50),
-        "impossible at age 3": table.where(table.age != 3, 1.5),
+        "probability 1.5 at age 3": table.where(table.age != 3, 1.5),
         "covers the ages 20 to": table.sel(age=slice(20, None)),
-        "Dataset with `qx`": table.rename(qx="q"),
+        "needs the columns age and qx": table.rename(qx="q"),
     }
     for message, life_table in faults.items():
         with pytest.raises(bm.DataError, match=message):

@@ -8,7 +8,8 @@ from panels import series
 import bayesmort as bm
 from bayesmort.evaluation.backtest import quick_method
 
-NAMES = bm.model_names()
+# `heat` needs days or weeks, and has its tests beside those of attribution.
+NAMES = [name for name in bm.model_names() if name != "heat"]
 
 
 def quick(name, data, train="2015:2019", **options):
@@ -17,7 +18,8 @@ def quick(name, data, train="2015:2019", **options):
 
 
 def test_the_ready_made_models():
-    assert set(NAMES) == {
+    assert set(bm.model_names()) == {
+        "heat",
         "default",
         "default-1",
         "negative-binomial",

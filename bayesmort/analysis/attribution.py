@@ -1,0 +1,140 @@
+"""Deaths attributable to heat and cold, after Gasparrini and Leone (2014)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.analysis.response import Response
+from bayesmort.core.intervals import tabulate, tails, with_bounds
+from bayesmort.data import panel
+from bayesmort.data.periods import Calendar
+from bayesmort.data.ranges import Range, select
+from bayesmort.errors import DataError, ModelWarning, warn
+from bayesmort.fitting.fit import Fit
+from bayesmort.summaries.windows import Period, windows
+from bayesmort.terms.bases import lagged
+
+ASSUMPTIONS = (
+    "Nothing else that moves with the weather from day to day or week to week, such as air "
+    "pollution or influenza, is mistaken for it.",
+    "The curve stays as it was in the training range, and the effect ends within the longest lag.",
+    "The reference temperature is a choice. Another one gives other figures.",
+    "Attributable deaths are not excess deaths: an ordinary year has them too.",
+)
+
+
+def attributable(
+    fit: Fit,
+    during: Range | None = None,
+    by: str | Sequence[str] | None = None,
+    period: Period = "total",
+    *,
+    reference: float | None = None,
+    variable: str = "temperature",
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """The observed deaths that the fitted curve ascribes to heat, to cold and to both.
+
+    A period's deaths are multiplied by 1 - 1 / RR, where RR is the rate ratio of the temperatures
+    in that period and its lags against the reference. docs/heat.md states the assumptions.
+
+    Parameters
+    ----------
+    fit
+        A fit of the model `heat`, or of any with a `DistributedLag` or `Spline` term.
+    during
+        A range within the data, inside or after training. The default is the training range.
+    by, period, interval
+        As in `excess`.
+    reference
+        The temperature that divides heat from cold. The default is each region's temperature of
+        lowest mortality, found anew in each draw, so that the intervals hold its uncertainty.
+    variable
+        Another covariate than temperature. Its effects are called "above" and "below".
+
+    Returns
+    -------
+    pandas.DataFrame
+        `effect` ("heat", "cold", "total"), `period`, the strata and `observed`; then `deaths`,
+        `fraction` (of the observed deaths, 0.01 for 1%) and `reference`, each with `_lower` and
+        `_upper`; `partial`; and `missing_cells`, which lack a count or a full lag window.
+    """
+    if not isinstance(fit, Fit):
+        raise DataError('Expected a fit, as from `bm.model("heat").fit(data)`, not a prediction.')
+    tails(interval)
+    response, by = Response(fit, variable), panel.check_strata(fit.data, by)
+    target = fit.data.isel(time=select(Calendar.of(fit.data), during or fit.train))
+    chosen = windows(Calendar.of(target), period)
+    values, counts = _usable(response, target, chosen.members.any(axis=0), during is None)
+    references = response.references(reference)
+    groups = response.frame.groups(tuple(by))
+    adder = np.eye(groups.size)[groups.member]
+    weights = np.nan_to_num(counts)
+    deaths = np.zeros((3, len(references), len(chosen.labels), groups.size))
+    for cell in np.flatnonzero(weights.any(axis=0)).tolist():
+        own = references[:, response.areas[cell]]
+        heat, cold = response.effects(np.nan_to_num(values[:, cell]), cell, own)
+        for sums, effect in zip(deaths, (heat, cold, heat + cold), strict=True):
+            sums[..., groups.member[cell]] -= (
+                np.expm1(-effect) @ (chosen.members * weights[:, cell]).T
+            )
+    names = ["heat", "cold", "total"] if variable == "temperature" else ["above", "below", "total"]
+    coords = {"effect": names, "period": chosen.labels} | groups.coords
+    shape = [len(labels) for labels in coords.values()]
+
+    def labelled(array: np.ndarray) -> xr.DataArray:
+        """From periods × groups, which may have draws and effects in front."""
+        full = np.broadcast_to(array, (*array.shape[:-3], 3, len(chosen.labels), groups.size))
+        dims = ["sample"] * (array.ndim == 4) + list(coords)
+        return xr.DataArray(full.reshape(*array.shape[:-3], *shape), coords, dims)
+
+    counted = labelled(chosen.members @ (np.isfinite(counts) @ adder)) > 0
+    observed = labelled(chosen.members @ weights @ adder).where(counted)
+    drawn = labelled(deaths.swapaxes(0, 1)).where(counted)
+    shares = adder * response.deaths[:, None] / (response.deaths @ adder)
+    measures = {
+        "deaths": drawn,
+        "fraction": drawn / observed.where(observed > 0),
+        "reference": labelled((references[:, response.areas] @ shares)[:, None, None]),
+    }
+    columns = {"observed": observed}
+    for name, draws in measures.items():
+        point = draws.isel(sample=0) if fit.method == "mle" else draws.mean("sample")
+        if name == "reference" and fit.method != "mle":  # a rare second minimum would pull a mean
+            point = draws.median("sample")
+        columns |= with_bounds(name, point, draws, interval)
+    columns["partial"] = xr.DataArray(chosen.partial, dims="period")
+    columns["missing_cells"] = labelled(chosen.members @ (np.isnan(counts) @ adder)).astype(int)
+    fit.warn_if_unconverged()
+    about = fit.marks | {"interval": interval, "during": Calendar.of(target).span}
+    return tabulate(columns, xr.Dataset(attrs=about))
+
+
+def _usable(
+    response: Response, target: xr.Dataset, wanted: np.ndarray, quiet: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variable from its longest lag before the target, and the deaths with a full window."""
+    data, name, calendar = response.fit.data, response.variable, Calendar.of(target)
+    starts = calendar.padded(response.lags).starts[: len(calendar) + response.lags]
+    values = panel.cells(data[["deaths", name]].reindex(time=starts), name)
+    holes = lagged(~np.isfinite(values)[..., None], np.ones((response.lags + 1, 1)))[..., 0] > 0
+    counts = np.where(holes, np.nan, panel.cells(target, "deaths"))
+    lacking = np.isnan(counts) & wanted[:, None]
+    if lacking[wanted].all():
+        raise DataError(
+            f"No period of {calendar.span} has both its deaths and a full lag window of {name}. "
+            "Choose a range in which both are known."
+        )
+    if lacking.any() and not quiet:  # the fit has spoken of the training range's gaps
+        warn(
+            f"{lacking.sum():,} cells lack a count or have a gap in their lag window of {name}, "
+            f"the first in {calendar.labels[lacking.any(axis=1).argmax()]}. They are left out "
+            "(see `missing_cells`)."
+        )
+    for caution in dict.fromkeys(
+        c for term in response.terms for c in term.outside(response.frame, values)
+    ):
+        warn(caution, ModelWarning)
+    return np.where(np.isfinite(values), values, np.nan), counts

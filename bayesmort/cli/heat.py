@@ -1,0 +1,96 @@
+"""`bayesmort heat`: the deaths attributable to heat and cold, as a table and a report."""
+
+import argparse
+import shlex
+from pathlib import Path
+from typing import Any
+
+from bayesmort.cli import common, reading
+from bayesmort.core.atomic import together
+from bayesmort.errors import DataError, collected, warn
+
+
+def add(commands: Any) -> None:
+    """Register the command."""
+    parser = common.command(commands, "heat", "estimate the deaths from heat and cold", run)
+    add = parser.add_argument
+    add(
+        "--out",
+        required=True,
+        metavar="DIR",
+        type=Path,
+        help="gets attributable.csv, report.html and fit.nc",
+    )
+    add("--train", metavar="A:B", help="the years to learn the curve from (default: all)")
+    add("--during", "--predict", metavar="C:D", help="the range to judge (default: as --train)")
+    add(
+        "--by",
+        metavar="STRATUM",
+        action="append",
+        default=[],
+        help="rows, such as region; may be repeated",
+    )
+    add("--period", default="year", help="step, month, quarter, year (default) or total")
+    add(
+        "--reference",
+        type=float,
+        metavar="DEGREES",
+        help="where heat begins (default: the temperature of lowest mortality)",
+    )
+    add("--interval", type=float, default=0.95, metavar="P", help="default: 0.95")
+    add("--draws", type=int, metavar="N", help="draws in each of four chains")
+    common.add_model_arguments(parser, "the model's own", model="heat", typical=False)
+    reading.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Fit, attribute, write and print."""
+    import textwrap
+
+    from bayesmort.analysis.attribution import attributable
+    from bayesmort.core.intervals import tails
+    from bayesmort.data import panel
+    from bayesmort.data.periods import Calendar
+    from bayesmort.data.ranges import select
+    from bayesmort.report import heat, wording
+    from bayesmort.summaries.windows import windows
+
+    model, data = common.model(arguments), reading.read(arguments)
+    # Mistakes should show before the sampling, not after it.
+    if "temperature" not in data:
+        raise DataError(
+            "The data have no column `temperature`. Add one, or a file of them with --covariates."
+        )
+    by = panel.check_strata(data, [n.strip() for each in arguments.by for n in each.split(",")])
+    calendar = Calendar.of(data)
+    judged = select(calendar, arguments.during or arguments.train or calendar.span)
+    windows(calendar[judged], arguments.period)
+    tails(arguments.interval)
+    out = common.writable(arguments.out)
+    choices = {"reference": arguments.reference, "interval": arguments.interval}
+    with collected() as heard:
+        fit = model.fit(
+            data,
+            arguments.train,
+            method=arguments.method,
+            seed=arguments.seed,
+            draws=arguments.draws,
+            progress=not arguments.quiet,
+        )
+        total = attributable(fit, arguments.during, **choices)
+        table = attributable(fit, arguments.during, by, arguments.period, **choices)
+    for message, category in heard.items():
+        warn(message, category)
+    about = {
+        k: table.attrs[k] for k in ("model", "method", "converged", "simulated") if k in table.attrs
+    }
+    command = shlex.join(["bayesmort", *arguments.argv])
+    with together(out) as draft:
+        fit.save(draft / "fit.nc")
+        common.write_csv(table.assign(**about), draft / "attributable.csv")
+        heat.write(
+            fit, total, table, draft / "report.html", arguments.reference, list(heard), command
+        )
+    for line in [*wording.alerts(fit), *heat.headlines(total)]:
+        print(textwrap.fill(line, 100))
+    print(f"\nWrote attributable.csv, report.html and fit.nc to {out}")
