@@ -51,6 +51,7 @@ nav:
       - normal.md
       - choosing.md
       - monitoring.md
+      - heat.md
       - places.md
       - forecasts.md
       - analyses.md
