@@ -12,10 +12,12 @@ import pandas as pd
 import xarray as xr
 
 import bayesmort as bm
+from bayesmort.data.periods import Calendar
+from bayesmort.data.summing import in_age_bands
 from bayesmort.evaluation.backtest import Backtest
 from bayesmort.evaluation.runner import Runner, Task
 from bayesmort.summaries.totals import totals
-from benchmarks import pages
+from benchmarks import history, pages, years_ahead
 from benchmarks.papers.life_tables import paper_model
 
 Rows = list[dict[str, object]]
@@ -24,10 +26,7 @@ PAIR = ("default", "negative-binomial")
 WEEKLY = "eurostat/estat_demo_r_mwk_ts_2025.tsv"
 HURRICANES = ["1989-09-18:1990-03-31", "1998-09-21:1999-03-31"]
 ALTERNATIVES: dict[str, dict[str, Any]] = {
-    "as shipped": {},
     "no regional shocks": {"without": "shock_region"},
-    "no skew": {"shock.skew": 0},
-    "same size in every season": {"shock.winter": 0},
     "no drift": {"without": "drift"},
     "no shocks": {"without": "shock"},
 }
@@ -76,7 +75,7 @@ def germany(data: Path) -> dict[str, str]:
     brief["state-factor`, single ages, 2017-19 `"] = bm.backtest(
         actuarial, panel, 5, "2017:2019", horizons=1
     )
-    tried = {
+    tried = {"as shipped": results["default"]} | {
         name: bm.backtest(bm.model("default", **change), panel, 5, "2005:2019", horizons=(1, 3))
         for name, change in ALTERNATIVES.items()
     }
@@ -248,7 +247,8 @@ def _replicate(seed: int) -> xr.Dataset:
     data = bm.simulate(regions=8, sexes=False, seed=seed)
     truth = json.loads(data.attrs["truth"])
     # Only a model with the simulation's own structure has parameters that are comparable to it.
-    matched = bm.model("default", without=["temperature_age", "shock_age"])
+    absent = ["temperature_age", "shock_age", "improvement"]
+    matched = bm.model("default", without=absent, **{"shock.averaged": False})
     models = {f"`{name}`": bm.model(name) for name in PAIR}
     models["matched model"] = matched.replace({"shock.winter": 0, "shock.skew": 0})
     ranks = {}
@@ -286,12 +286,52 @@ def simulation_coverage(replicates: int) -> pd.DataFrame:
 def simulation(_: Path) -> dict[str, str]:
     """The simulation study."""
     table = (
-        simulation_coverage(200)
+        simulation_coverage(60)
         .map("{:.2f}".format)
         .rename_axis("Quantity (simulated)")
         .reset_index()
     )
     return {"simulation": pages.markdown(table.to_dict("records"))}
+
+
+def single_ages(data: Path) -> dict[str, xr.Dataset]:
+    """Twelve countries by single age."""
+    return history.countries(data, "countries_single_ages.csv.gz")
+
+
+def hemispheres(data: Path) -> xr.Dataset:
+    """Australia among four European countries, by month."""
+    names = ["Australia", "Austria", "Belgium", "Denmark", "Netherlands"]
+    path = data / "world_mortality/world_mortality.csv"
+    return bm.read(path, frequency="month", select={"region": names, "time": "2015-02:2020-12"})
+
+
+def consistency(data: Path) -> dict[str, str]:
+    """Choices that must not matter: the cut of the ages, and a region's company."""
+
+    def total(case: xr.Dataset, train: Any, span: Any, **chosen: Any) -> pd.Series:
+        fit = bm.model("default").fit(case, train, method="laplace", seed=1)
+        return bm.excess(fit.predict(span).sel(chosen)).iloc[0]
+
+    bands = [f"{age}-{age + 4}" for age in range(0, 90, 5)] + ["90"]
+    gaps = {
+        name: total(series, "2006:2015", 2018)["expected"]
+        / total(in_age_bands(series, bands), "2006:2015", 2018)["expected"]
+        for name, series in single_ages(data).items()
+    }
+    panel, rows = hemispheres(data), []
+    pattern = "{p_score:+.1f} ({p_score_lower:+.1f} to {p_score_upper:+.1f})"
+    for name in panel["region"].values:
+        cases = {"In the panel": panel, "Alone": panel.sel(region=[name])}
+        found = {
+            key: total(case, "2015-02:2018-12", "2019-06:2019-08", region=[name])
+            for key, case in cases.items()
+        }
+        rows.append({"Country": name} | {key: pattern.format(**row) for key, row in found.items()})
+    return {
+        "single ages": pages.markdown([{k: f"{100 * (v - 1):+.2f}" for k, v in gaps.items()}]),
+        "company": pages.markdown(rows),
+    }
 
 
 def inference(data: Path) -> dict[str, str]:
@@ -304,6 +344,8 @@ def inference(data: Path) -> dict[str, str]:
             "default",
             bm.read(data / WEEKLY, select={"region": "DE", "sex": "total"}),
         ),
+        "Sweden, single ages": ("default", single_ages(data)["SWE"].sel(time=slice("2010", None))),
+        "Five countries, both hemispheres": ("default", hemispheres(data)),
         "Germany, annual": ("default", bm.read(bm.datasets.load("germany_annual"))),
         "Simulated small areas, mostly zeros": (
             "default",
@@ -312,12 +354,15 @@ def inference(data: Path) -> dict[str, str]:
     }
     rows: Rows = []
     for label, (name, case) in cases.items():
+        calendar = Calendar.of(case)
+        end = min(2019, int(calendar.years[-1]) - 2)
+        train = calendar[(calendar.years > end - 5) & (calendar.years <= end)].span
         fits = [
-            bm.model(name).fit(case, "2015:2019", method=method, seed=1, draws=1000, progress=False)
+            bm.model(name).fit(case, train, method=method, seed=1, draws=1000, progress=False)
             for method in ("nuts", "laplace")
         ]
         exact, approximate = (
-            totals(fit.predict("2020:2021"))["draws"].values.ravel() for fit in fits
+            totals(fit.predict((end + 1, end + 2)))["draws"].values.ravel() for fit in fits
         )
         widths = [np.ptp(np.quantile(draws, [0.025, 0.975])) for draws in (approximate, exact)]
         found = fits[0].diagnostics()
@@ -337,7 +382,9 @@ def inference(data: Path) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (germany, elsewhere, held_out, simulation, inference)}
+    ahead = (years_ahead.annual, years_ahead.weekly, consistency)
+    every = (*ahead, germany, elsewhere, held_out, simulation, inference)
+    parts = {part.__name__: part for part in every}
     parser = pages.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()

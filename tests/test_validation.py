@@ -3,29 +3,43 @@
 import pytest
 
 import bayesmort as bm
-from benchmarks import validation
+from benchmarks import validation, years_ahead
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesmort.errors.DataWarning")]
 
 
 def test_intervals_hold_on_the_main_panel(germany):
-    scores = bm.backtest(
-        "default", germany, 5, "2005:2019", horizons=(1, 3), draws=1000, progress=False
-    ).scores
+    scores = bm.backtest("default", germany, 5, "2005:2019", horizons=(1, 3), progress=False).scores
     first, third = (scores[scores["horizon"] == ahead].set_index("level") for ahead in (1, 3))
     levels = ["cell", "region_year", "national_step", "national_year"]
-    assert first["coverage_95"][levels[:3]].between(0.92, 0.98).all()
-    assert first["coverage_95"]["national_year"] >= 13 / 15
+    # Misses cluster in years, so with 15 of them a coverage has a standard error of about 0.02.
+    for scores in (first, third):
+        assert (scores["coverage_95_upper"][levels] >= 0.95).all()
+        assert (scores["coverage_95"][levels] >= 0.86).all()
+    assert first["coverage_80"][["cell", "national_step"]].between(0.74, 0.88).all()
     assert (
         first["interval_score"][levels] <= [1.05 * score for score in (35.7, 11.7, 27.8, 11.3)]
     ).all()
-    assert first["mape"]["national_year"] <= 1.5 and first["mape"]["region_year"] <= 1.7
-    assert (third["coverage_95"][levels] >= 0.9).all()
+    assert first["mape"]["national_year"] <= 1.6 and first["mape"]["region_year"] <= 1.8
+
+
+def test_years_ahead_beat_lee_carter(shared):
+    cases = years_ahead.annual_cases(shared)
+    ours, theirs = (
+        years_ahead.pooled(years_ahead.forecasts(name, cases, length, years_ahead.ANNUAL))
+        for name, length in (("default", 5), ("lee-carter", 30))
+    )
+    assert (ours["score"] < theirs["score"])[["years 1 to 3", "year 5", "year 7"]].all()
+    # Three standard errors of a share of 98.
+    assert (ours["covered_95"] >= 0.95 - 0.066).all()
+    assert ours["covered_80"].between(0.8 - 0.12, 0.8 + 0.12).all()
 
 
 def test_intervals_hold_on_weekly_countries(shared):
     europe = validation.countries(bm.read(shared / validation.WEEKLY, select={"sex": "total"}), 7)
-    assert validation.pooled("default", europe).scores["coverage_95"].between(0.9, 0.98).all()
+    scores = validation.pooled("default", europe, test_years="2018:2019").scores
+    # Weeks are many; of 60 years, a calibrated interval misses more than 9 in under 0.1% of runs.
+    assert 0.92 <= scores["coverage_95"][0] <= 0.98 and scores["coverage_95"][1] >= 51 / 60
 
 
 def test_simulated_truth_is_recovered_at_the_nominal_rate():

@@ -59,6 +59,33 @@ def test_drift_grows_as_a_random_walk_does(order, variance):
     assert path[:, [23, 95]].var(axis=0) == pytest.approx(variance(np.array([2, 8])), rel=0.04)
 
 
+def test_a_long_shock_is_an_ar1_process_within_each_stretch():
+    shock = terms.Shock(prior="Normal(0, 1)", persistence="LogitNormal(0.6, 1)")
+    where = frame(series(np.ones(157), frequency="week"), slice(0, 157), slice(0, 157))
+    block, week = block_of(shock, where), np.arange(157)
+    root = block.over_time(np.diag(block.sd({"shock_persistence": 0.6})))
+    together = np.equal.outer(week // 53, week // 53)
+    assert root.T @ root == pytest.approx(together * 0.6 ** np.abs(week[:, None] - week))
+
+
+def test_drift_with_a_memory_levels_off():
+    where = frame(series(np.ones(240), frequency="month"), target=slice(0, 240))
+    block = block_of(terms.Drift(memory=2, prior="Normal(0, 1)"), where)
+    rng = np.random.default_rng(0)
+    path = block.path({block.name: rng.normal(size=(20_000, *block.shape))}, rng)[:, 0]
+    assert path[:, [23, 239]].var(axis=0) == pytest.approx(2 * -np.expm1([-1, -10]), rel=0.05)
+
+
+def test_balanced_drift_leaves_the_total_alone():
+    deaths = np.array([5.0, 20, 70, 300])
+    where = frame(
+        series(np.tile(deaths, (60, 1)), frequency="month", age=["0-64", "65-74", "75-84", "85+"])
+    )
+    block = block_of(terms.Drift(by="age", smooth=15, balanced=True), where)
+    effect = block.spread(block.over_time(np.random.default_rng(0).normal(size=block.shape)))
+    assert np.abs(deaths @ effect).max() < 1e-3 * np.abs(deaths[:, None] * effect).max()
+
+
 def test_typical_heat_is_the_mean_of_the_heat_not_the_heat_of_the_mean():
     data = series(np.ones(36), frequency="month")
     degrees = np.full(36, 10.0)
