@@ -63,6 +63,7 @@ nav:
   - glossary.md
   - Methods:
       - methods.md
+      - default-model.md
       - models.md
       - terms.md
       - inference.md

@@ -2,15 +2,20 @@
 
 import json
 import math
+import subprocess
 import sys
+import tempfile
+import timeit
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import bayesmort as bm
-from benchmarks.pages import MAIN_PANEL
+from benchmarks.pages import MAIN_PANEL, WEEKLY
 
 
 def _figures(diagnostics: Any) -> dict[str, Any]:
@@ -72,6 +77,39 @@ def districts(count: int, _: Path) -> dict[str, Any]:
     return {}
 
 
+def long_series(years: int, frequency: str, _: Path) -> dict[str, Any]:
+    """Sixteen simulated regions over some years, by Laplace."""
+    ages = {"age_bands": 4} if frequency == "week" else {"age_bands": 1, "sexes": False}
+    panel = bm.simulate(f"{2020 - years}:2019", frequency, regions=16, epidemic=None, **ages)
+    return {"fit_seconds": bm.model("default").fit(panel, method="laplace", seed=1).seconds}
+
+
+def europe(data: Path) -> dict[str, Any]:
+    """The size of what `bayesmort fit` writes for all of Europe by week."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "bayesmort", "fit", str(data / WEEKLY), "--out", out]
+        ranges = ["--train", "2015:2019", "--predict", "2020:2021", "--method", "laplace"]
+        subprocess.run([*command, *ranges, "--quiet"], check=True, capture_output=True)
+        return {"megabytes": sum(path.stat().st_size for path in Path(out).iterdir()) / 1e6}
+
+
+def gradient(data: Path) -> dict[str, Any]:
+    """The gain of our own exp and log over the C library's."""
+    from bayesmort.inference import kernels, laplace, target
+
+    model, frame, _ = bm.model("default")._prepare(bm.read(data / MAIN_PANEL), "2015:2019")
+    problem = model.problem(frame.training)
+    whole = target.Target(problem, laplace.approximate(problem))
+    design, counts, *rest = whole._arguments
+    seconds = []
+    for series in (False, True):
+        arguments = np.zeros(whole.size), design, counts._replace(series=series), *rest
+        seconds.append(
+            min(timeit.repeat(partial(kernels.log_density, *arguments), number=20, repeat=30))
+        )
+    return {"gain": seconds[0] / seconds[1]}
+
+
 CASES: dict[str, Callable[[Path], dict[str, Any]]] = {
     "negative-binomial": partial(tuned, "negative-binomial", "nuts"),
     "negative-binomial, plain PyMC": partial(plain, "negative-binomial"),
@@ -81,6 +119,13 @@ CASES: dict[str, Callable[[Path], dict[str, Any]]] = {
     "default, laplace": partial(tuned, "default", "laplace"),
     "backtest": backtest,
     "weekly states": partial(tuned, "default", "nuts", file="tidy/germany_states_weekly.csv.gz"),
+    **{
+        f"{years} years by {unit}": partial(long_series, years, unit)
+        for unit in ("week", "day")
+        for years in (2, 20)
+    },
+    "Europe": europe,
+    "gradient": gradient,
     "40 districts": partial(districts, 40),
     "400 districts": partial(districts, 400),
 }

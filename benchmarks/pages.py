@@ -13,6 +13,7 @@ from bayesmort.errors import DataWarning, ModelWarning
 
 DOCS = Path(__file__).parents[1] / "docs"
 MAIN_PANEL = "tidy/germany_states_monthly.csv"
+WEEKLY = "eurostat/estat_demo_r_mwk_ts_2025.tsv"
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

@@ -21,41 +21,27 @@ from benchmarks.cases import CASES
 
 Runs = dict[tuple[str, str], dict[str, Any]]
 
-# These compile nothing, or so little against their length that a second run would say the same.
-_COLD_ONLY = ("default, plain PyMC", "weekly states", "40 districts", "400 districts", "brms")
+EARLIER = ", earlier"
+# A first run fills the compilers' caches; jobs that need them are also timed a second time.
+_ALSO_WARM = ("negative-binomial", "default")
+_FIGURES = {"rate": "ESS per second", "seconds": "time", "memory": "memory"}
 _RATIOS = (
-    (
-        "`negative-binomial` against plain PyMC, ESS per second",
-        "negative-binomial",
-        "negative-binomial, plain PyMC",
-        "rate",
-        "≥ 50",
+    ("negative-binomial", "negative-binomial, plain PyMC", "rate"),
+    ("negative-binomial", "brms", "rate"),
+    ("default", "default, plain PyMC", "rate"),
+    ("default", "default, laplace", "seconds"),
+    ("default with PyMC terms", "default", "seconds"),
+    *(
+        (*pair, figure)
+        for pair in (
+            ("400 districts", "40 districts"),
+            ("20 years by week", "2 years by week"),
+            ("20 years by day", "2 years by day"),
+        )
+        for figure in ("seconds", "memory")
     ),
-    ("`negative-binomial` against brms, ESS per second", "negative-binomial", "brms", "rate", ""),
-    (
-        "`default` against plain PyMC, ESS per second",
-        "default",
-        "default, plain PyMC",
-        "rate",
-        "≥ 10",
-    ),
-    (
-        "`default` with PyMC terms against `default`, time",
-        "default with PyMC terms",
-        "default",
-        "seconds",
-        "≤ 10",
-    ),
-    ("NUTS against `laplace`, time", "default", "default, laplace", "seconds", "≥ 20"),
-    (
-        "NUTS against `laplace`, time of `fit` alone",
-        "default",
-        "default, laplace",
-        "fit_seconds",
-        "",
-    ),
-    ("400 against 40 districts, time", "400 districts", "40 districts", "seconds", "≤ 15"),
-    ("400 against 40 districts, memory", "400 districts", "40 districts", "memory", "≤ 15"),
+    ("weekly states", "weekly states" + EARLIER, "rate"),
+    *((job, job + EARLIER, "seconds") for job in (*_ALSO_WARM, "400 districts")),
 )
 
 
@@ -70,20 +56,23 @@ def _peak_memory(process: subprocess.Popen) -> int:
     return peak
 
 
-def measure(command: list[str], caches: str) -> dict[str, Any]:
-    """Wall time and the peak memory of a process with all its children."""
+def _children_seconds() -> float:
+    return os.times().children_user + os.times().children_system
+
+
+def measure(command: list[str], caches: str, folder: Path | None = None) -> dict[str, Any]:
+    """Processor time and the peak memory of a process with all its children."""
     environment = os.environ | {
         "NUMBA_CACHE_DIR": f"{caches}/numba",
         "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor",
     }
     with tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, env=environment)
-        # Memory is watched on the side, so that its polling does not round the time up.
+        started = _children_seconds()
+        process = subprocess.Popen(command, stdout=output, env=environment, cwd=folder)
         with ThreadPoolExecutor(1) as watcher:
             peak = watcher.submit(_peak_memory, process)
             process.wait()
-            seconds = time.perf_counter() - started
+            seconds = _children_seconds() - started
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
         output.seek(0)
@@ -105,22 +94,20 @@ def tables(runs: Runs) -> dict[str, str]:
         return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
 
     ratios: list[dict[str, object]] = [
-        {
-            "Ratio": name,
-            "Cold": ratio(top, bottom, "cold", key),
-            "Warm": ratio(top, bottom, "warm", key),
-            "Target": target,
-        }
-        for name, top, bottom, key, target in _RATIOS
+        {"Job": top, "Against": bottom, "Ratio of": _FIGURES[key]}
+        | {state.title(): ratio(top, bottom, state, key) for state in ("cold", "warm")}
+        for top, bottom, key in _RATIOS
         if ratio(top, bottom, "cold", key)
     ]
     columns = {
-        "seconds": ("Seconds", ",.1f"),
+        "seconds": ("Processor seconds", ",.1f"),
         "memory": ("Peak GB", ".2f"),
         "ess": ("Least bulk ESS", ",.0f"),
         "rate": ("ESS per second", ",.2f"),
         "rhat": ("R-hat", ".3f"),
         "divergences": ("Divergences", "d"),
+        "megabytes": ("MB written", ",.0f"),
+        "gain": ("Gain", ".2f"),
     }
     rows: list[dict[str, object]] = [
         {"Job": name, "Caches": state}
@@ -155,6 +142,8 @@ def tables(runs: Runs) -> dict[str, str]:
 if __name__ == "__main__":
     parser = pages.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=CASES, help="run these jobs, and only print")
+    parser.add_argument("--write", action="store_true", help="write the page even with --only")
+    parser.add_argument("--earlier", type=Path, help="a checkout of another commit to compare with")
     parser.add_argument(
         "--brms",
         nargs="?",
@@ -165,9 +154,15 @@ if __name__ == "__main__":
     )
     arguments = parser.parse_args()
     commands = {
-        name: [sys.executable, "-m", "benchmarks.cases", name, str(arguments.data)]
+        name: [sys.executable, "-m", "benchmarks.cases", name, str(arguments.data.resolve())]
         for name in arguments.only or CASES
     }
+    if arguments.earlier:
+        commands |= {
+            bottom: commands[top]
+            for top, bottom, _ in _RATIOS
+            if bottom.endswith(EARLIER) and top in commands
+        }
     if arguments.brms:
         commands["brms"] = [
             "Rscript",
@@ -178,9 +173,12 @@ if __name__ == "__main__":
     runs: Runs = {}
     for name, command in commands.items():
         with tempfile.TemporaryDirectory() as caches:
-            for state in ("cold",) if name in _COLD_ONLY else ("cold", "warm"):
-                runs[name, state] = measure(command, caches)
+            folder = arguments.earlier if name.endswith(EARLIER) else None
+            for state in (
+                ("cold", "warm") if name.removesuffix(EARLIER) in _ALSO_WARM else ("cold",)
+            ):
+                runs[name, state] = measure(command, caches, folder)
                 print(name, state, runs[name, state], file=sys.stderr, flush=True)
     print("\n\n".join(tables(runs).values()))
-    if not arguments.only:
+    if arguments.write or not arguments.only:
         pages.fill("performance.md", tables(runs))

@@ -18,12 +18,12 @@ from bayesmort.evaluation.backtest import Backtest
 from bayesmort.evaluation.runner import Runner, Task
 from bayesmort.summaries.totals import totals
 from benchmarks import history, pages, years_ahead
+from benchmarks.pages import WEEKLY
 from benchmarks.papers.life_tables import paper_model
 
 Rows = list[dict[str, object]]
 
 PAIR = ("default", "negative-binomial")
-WEEKLY = "eurostat/estat_demo_r_mwk_ts_2025.tsv"
 HURRICANES = ["1989-09-18:1990-03-31", "1998-09-21:1999-03-31"]
 ALTERNATIVES: dict[str, dict[str, Any]] = {
     "no regional shocks": {"without": "shock_region"},

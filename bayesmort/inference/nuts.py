@@ -1,6 +1,7 @@
 """NUTS with nutpie, on the compiled log-density or on any PyMC model."""
 
 import ctypes
+import sys
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -68,7 +69,9 @@ def keep_thread_state() -> None:
     That maps and unmaps memory for every gradient, and makes two cores slower than one. The
     claim is never released, since nutpie has no hook at a thread's end: a fit leaks some 30 kB.
     """
-    ctypes.pythonapi.PyGILState_Ensure()
+    # Elsewhere it is untested, and sampling is merely slower without it.
+    if sys.platform == "linux" and sys.implementation.name == "cpython" and "t" not in sys.abiflags:
+        ctypes.pythonapi.PyGILState_Ensure()
 
 
 def sample_pymc(model: Any, settings: Settings, accept: float = 0.8) -> Estimate:

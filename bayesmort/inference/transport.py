@@ -39,10 +39,19 @@ def draw(
     if hierarchical and problem.size <= _FEW_COEFFICIENTS and problem.deaths.size <= _FEW_CELLS:
         return _resampled(problem, normal, count, rng)
     theta = normal.theta + _mirrored(rng, len(normal.theta), count).T @ normal.theta_root.T
+    theta = np.minimum(theta, _ceiling(problem, normal))
     white = _mirrored(rng, problem.size, count)
     if not hierarchical:
         return normal.centre + normal.factor.colour(white).T, theta
     return _transport(problem, normal, theta, white)[0], theta
+
+
+def _ceiling(problem: Problem, normal: Approximation) -> np.ndarray:
+    """Where a half-normal or gamma prior has all but ended, which a normal law of logs ignores."""
+    shapes = problem.shapes
+    at_mode = shapes.weight * np.exp(shapes.power * normal.theta)
+    with np.errstate(divide="ignore"):
+        return np.log((np.sqrt(at_mode) + 3) ** 2 / shapes.weight) / shapes.power
 
 
 def _transport(

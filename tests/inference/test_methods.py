@@ -134,3 +134,11 @@ def test_default_converges_and_laplace_matches_on_a_weekly_series(shared):
 @pytest.mark.slow
 def test_default_converges_and_laplace_matches_on_the_main_panel(germany):
     assert_laplace_matches_nuts(germany, "2015:2019", "2020")
+
+
+def test_laplace_respects_a_half_normal_prior_on_an_sd_that_the_data_hardly_show():
+    data = bm.simulate("2015:2019", regions=3, age_bands=1, sexes=False, population=2e3, seed=1)
+    model = bm.model([bm.terms.Trend(by="region", prior="Normal(0, HalfNormal(0.01))")])
+    sd = model.fit(data, method="laplace", seed=1).posterior["trend_region_sd"]
+    # The prior leaves one chance in a million above five of its sds.
+    assert sd.max() < 0.055
