@@ -66,6 +66,7 @@ nav:
       - default-model.md
       - models.md
       - terms.md
+      - own-term.md
       - inference.md
       - references.md
   - Evidence:

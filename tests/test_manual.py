@@ -19,6 +19,8 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("BAYESMORT_DATA", ROOT.parent / "shared" / "data"))
 # These pages' examples show the forms of arguments, on files that they do not describe.
 LOOK_UP = {"input.md", "sources.md"}
+# These need minutes of sampling, since PyMC terms have no approximate fit.
+SAMPLED = {"own-term.md"}
 CODE = re.compile(r"^```(python|console|sh|)\n(.*?)^```$|^```\w+\n.*?^```$", re.M | re.S)
 FITS = {}
 STATES = ["Bayern", "Berlin", "Bremen", "Hessen", "Sachsen", "Thüringen"]
@@ -38,7 +40,7 @@ def steps(page):
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if page.name not in LOOK_UP and any(steps(page))
+    if page.name not in LOOK_UP | SAMPLED and any(steps(page))
 ]
 
 

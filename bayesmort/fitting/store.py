@@ -17,7 +17,7 @@ from bayesmort.core import code
 from bayesmort.core.atomic import atomic
 from bayesmort.core.lazy import draw_chunks
 from bayesmort.core.rounding import to_bits
-from bayesmort.errors import ModelWarning, StorageError, warn
+from bayesmort.errors import ModelError, ModelWarning, StorageError, warn
 from bayesmort.inference.settings import Estimate, Settings
 from bayesmort.terms import Term
 
@@ -112,6 +112,8 @@ def read(path: str | os.PathLike[str], given: Any = ()) -> Stored:
         return _restore(path, _migrated(record, int(attributes["format_version"])))
     except StorageError:
         raise
+    except ModelError as error:
+        raise StorageError(f"{path} holds a model that cannot be built. {error}") from error
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise StorageError(
             f"{path} is truncated or damaged ({error}). Copy it again or repeat the fit."
