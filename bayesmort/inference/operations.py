@@ -5,8 +5,9 @@ prior; `Likelihood` is the negative binomial. Users' terms add their effect betw
 """
 
 import math
+import pickle
 import threading
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pytensor.tensor as pt
@@ -83,6 +84,10 @@ class Transport:
         self.design, self.counts, self.chain, self.hyper = target.arguments
         self.response, self._thread = response, threading.local()
         self._home = threading.get_ident()
+
+    def __reduce__(self) -> NoReturn:
+        # Numba would give each operation a copy. After this very error it lets them share one.
+        raise pickle.PicklingError("The steps of a gradient share one transport.")
 
     def forward(self, position: np.ndarray, own: np.ndarray) -> list[np.ndarray]:
         """The coefficients followed by theta, the effect, and the log prior with the Jacobian."""
