@@ -53,6 +53,7 @@ nav:
       - monitoring.md
       - heat.md
       - places.md
+      - own-term.md
       - forecasts.md
       - analyses.md
       - report.md
@@ -66,7 +67,6 @@ nav:
       - default-model.md
       - models.md
       - terms.md
-      - own-term.md
       - inference.md
       - references.md
   - Evidence:

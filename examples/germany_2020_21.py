@@ -24,7 +24,9 @@ if __name__ == "__main__":
     }
     table = bm.compare(expected, reference="default")
     print(
-        table[["model", "observed", "excess", "excess_lower", "excess_upper", "p_score"]].round(1)
+        table[["model", "observed", "excess", "excess_lower", "excess_upper", "p_score"]]
+        .round(1)
+        .to_string()
     )
 
     figure, (left, right) = plt.subplots(
