@@ -40,7 +40,7 @@ def add_model_arguments(
         metavar="NAME",
         help=(
             "a TOML file, or default, heat, negative-binomial, life-table, state-factor, "
-            "linear-trend, mean, "
+            "lee-carter, default-1, linear-trend, mean, "
             "cohort-constant, cohort-exponential, karlinsky-kobak or serfling"
         ),
     )
