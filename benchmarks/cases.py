@@ -100,7 +100,7 @@ def gradient(data: Path) -> dict[str, Any]:
     model, frame, _ = bm.model("default")._prepare(bm.read(data / MAIN_PANEL), "2015:2019")
     problem = model.problem(frame.training)
     whole = target.Target(problem, laplace.approximate(problem))
-    design, counts, *rest = whole._arguments
+    design, counts, *rest = whole.arguments
     seconds = []
     for series in (False, True):
         arguments = np.zeros(whole.size), design, counts._replace(series=series), *rest

@@ -303,7 +303,7 @@ def hemispheres(data: Path) -> xr.Dataset:
     """Australia among four European countries, by month."""
     names = ["Australia", "Austria", "Belgium", "Denmark", "Netherlands"]
     path = data / "world_mortality/world_mortality.csv"
-    return bm.read(path, frequency="month", select={"region": names, "time": "2015-02:2020-12"})
+    return bm.read(path, frequency="month", select={"region": names, "time": "2015-03:2020-12"})
 
 
 def consistency(data: Path) -> dict[str, str]:
@@ -324,7 +324,7 @@ def consistency(data: Path) -> dict[str, str]:
     for name in panel["region"].values:
         cases = {"In the panel": panel, "Alone": panel.sel(region=[name])}
         found = {
-            key: total(case, "2015-02:2018-12", "2019-06:2019-08", region=[name])
+            key: total(case, "2015-03:2018-12", "2019-06:2019-08", region=[name])
             for key, case in cases.items()
         }
         rows.append({"Country": name} | {key: pattern.format(**row) for key, row in found.items()})
