@@ -19,8 +19,6 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("BAYESMORT_DATA", ROOT.parent / "shared" / "data"))
 # These pages' examples show the forms of arguments, on files that they do not describe.
 LOOK_UP = {"input.md", "sources.md"}
-# These need minutes of sampling, since PyMC terms have no approximate fit.
-SAMPLED = {"own-term.md"}
 CODE = re.compile(r"^```(python|console|sh|)\n(.*?)^```$|^```\w+\n.*?^```$", re.M | re.S)
 FITS = {}
 STATES = ["Bayern", "Berlin", "Bremen", "Hessen", "Sachsen", "Thüringen"]
@@ -40,7 +38,7 @@ def steps(page):
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if page.name not in LOOK_UP | SAMPLED and any(steps(page))
+    if page.name not in LOOK_UP and any(steps(page))
 ]
 
 
@@ -148,13 +146,14 @@ def quick_fits(monkeypatch):
     fit = bm.Model.fit
 
     def quick(model, data, train=None, *, method=None, exclude=(), **options):
-        if (method or model.method) == "nuts" and "laplace" in model.methods:
+        sampled = getattr(model, "needs_pymc", False)  # such a model has no approximate fit
+        if (method or model.method) == "nuts" and "laplace" in model.methods and not sampled:
             method = "laplace"
         # Many pages ask for the same fit, and all reports for the same backtest.
         key = repr([model.spec(), data, train, method, exclude]), data["deaths"].values.tobytes()
         if key not in FITS:
             few = options | {"draws": 50}
-            if getattr(model, "needs_pymc", False):
+            if sampled:
                 few |= {"draws": 10, "tune": 10, "chains": 2}
             FITS[key] = fit(model, data, train, method=method, exclude=exclude, **few)
         return FITS[key]
@@ -185,4 +184,5 @@ def _expanded(word):
 
 def test_every_guide_has_code_that_is_run():
     guides = {"README", "tutorial", "event", "normal", "choosing", "monitoring", "places"}
+    guides |= {"heat", "own-term"}
     assert guides <= {page.stem for page in PAGES}
