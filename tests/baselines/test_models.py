@@ -103,7 +103,14 @@ def test_every_frequency(name, frequency):
 
 def test_default_says_what_it_chose():
     fit = quick("default", series([900, 950, 930, 960, 940]))
-    assert [term.type for term in fit.model.terms] == ["intercept", "trend", "shock", "drift"]
+    assert [term.name for term in fit.model.terms] == [
+        "intercept",
+        "growth",
+        "trend_common",
+        "shock_common",
+        "drift_common",
+        "slope_drift_common",
+    ]
     assert "annual data show no season" in repr(fit) and "No population" in repr(fit)
 
 
