@@ -89,7 +89,9 @@ def europe(data: Path) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "bayesmort", "fit", str(data / WEEKLY), "--out", out]
         ranges = ["--train", "2015:2019", "--predict", "2020:2021", "--method", "laplace"]
-        subprocess.run([*command, *ranges, "--quiet"], check=True, capture_output=True)
+        subprocess.run(
+            [*command, *ranges, "--quiet", "--no-backtest"], check=True, capture_output=True
+        )
         return {"megabytes": sum(path.stat().st_size for path in Path(out).iterdir()) / 1e6}
 
 

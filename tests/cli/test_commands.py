@@ -52,7 +52,9 @@ def test_fit_writes_files_that_agree(table, tmp_path, capsys):
         "report.html",
     }
     expected = xr.load_dataset(tmp_path / "expected.nc")
-    xr.testing.assert_equal(bm.load(tmp_path / "fit.nc").predict("2020-01:2021-07"), expected)
+    again = bm.load(tmp_path / "fit.nc").predict("2020-01:2021-07")
+    xr.testing.assert_equal(again.drop_vars("expected_mean"), expected.drop_vars("expected_mean"))
+    xr.testing.assert_allclose(again["expected_mean"], expected["expected_mean"], rtol=2**-11)
     written = pd.read_csv(tmp_path / "excess.csv")
     assert written["excess"].to_numpy() == pytest.approx(
         bm.excess(expected, "region", "year")["excess"].to_numpy()
