@@ -249,6 +249,7 @@ def _replicate(seed: int) -> xr.Dataset:
     # Only a model with the simulation's own structure has parameters that are comparable to it.
     absent = ["temperature_age", "shock_age", "improvement"]
     matched = bm.model("default", without=absent, **{"shock.averaged": False})
+    matched = matched.replace({"trend_common.prior": "Normal(0, 0.02)"})
     models = {f"`{name}`": bm.model(name) for name in PAIR}
     models["matched model"] = matched.replace({"shock.winter": 0, "shock.skew": 0})
     ranks = {}
@@ -303,7 +304,7 @@ def hemispheres(data: Path) -> xr.Dataset:
     """Australia among four European countries, by month."""
     names = ["Australia", "Austria", "Belgium", "Denmark", "Netherlands"]
     path = data / "world_mortality/world_mortality.csv"
-    return bm.read(path, frequency="month", select={"region": names, "time": "2015-03:2020-12"})
+    return bm.read(path, frequency="month", select={"region": names, "time": "2015:2020"})
 
 
 def consistency(data: Path) -> dict[str, str]:
@@ -324,7 +325,9 @@ def consistency(data: Path) -> dict[str, str]:
     for name in panel["region"].values:
         cases = {"In the panel": panel, "Alone": panel.sel(region=[name])}
         found = {
-            key: total(case, "2015-03:2018-12", "2019-06:2019-08", region=[name])
+            key: total(
+                case, f"{Calendar.of(panel).labels[0]}:2018-12", "2019-06:2019-08", region=[name]
+            )
             for key, case in cases.items()
         }
         rows.append({"Country": name} | {key: pattern.format(**row) for key, row in found.items()})
