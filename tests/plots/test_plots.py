@@ -55,7 +55,11 @@ def test_every_plot_takes_ax_and_labels_simulated_data(simulated, quick_fit, qui
     outline = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [0, 1]]]}
     areas = {"features": [{"id": simulated["region"].values[0], "geometry": outline}]}
     more = {"map": [areas]}
+    weekly = bm.simulate("2015:2018", "week", regions=1, age_bands=1, sexes=False)
+    heat = bm.model("heat").fit(weekly, method="laplace", seed=1, draws=20)
     results = {
+        "response_curve": heat,
+        "lag_curve": heat,
         "nowcast": bm.nowcast(releases, draws=5),
         "monitor": bm.monitor(quick_prediction, by="region"),
         "excess_curve": bm.excess_curve(quick_prediction),
