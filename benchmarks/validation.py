@@ -26,6 +26,7 @@ Rows = list[dict[str, object]]
 PAIR = ("default", "negative-binomial")
 HURRICANES = ["1989-09-18:1990-03-31", "1998-09-21:1999-03-31"]
 ALTERNATIVES: dict[str, dict[str, Any]] = {
+    "as shipped": {},
     "no regional shocks": {"without": "shock_region"},
     "no drift": {"without": "drift"},
     "no shocks": {"without": "shock"},
@@ -58,15 +59,26 @@ def score_rows(
 
 
 def germany(data: Path) -> dict[str, str]:
-    """The main panel: both models, the others in brief, and alternatives."""
+    """The main panel: both models in full."""
     panel = bm.read(data / pages.MAIN_PANEL)
-    results = {
-        name: bm.backtest(name, panel, 5, "2005:2019", horizons=(1, 3), draws=1000) for name in PAIR
-    }
+    results = {name: bm.backtest(name, panel, 5, "2005:2019", horizons=(1, 3)) for name in PAIR}
     _, axes = plt.subplots(1, 2, figsize=(11, 4.8), layout="constrained")
     for ax, (name, result) in zip(axes, results.items(), strict=True):
         result.plot(ax).text(0.03, 0.95, name, fontweight="bold")
     plt.savefig(pages.DOCS / "calibration.png", dpi=100)
+    return {
+        "germany": pages.markdown(
+            [row for name in PAIR for row in score_rows(name, results[name], (1, 3))]
+        ),
+        "germany winter": pages.markdown(
+            [row for name in PAIR for row in score_rows(name, results[name], winter=True)]
+        ),
+    }
+
+
+def germany_others(data: Path) -> dict[str, str]:
+    """The main panel: the other models in brief, and the default without some of its parts."""
+    panel = bm.read(data / pages.MAIN_PANEL)
     others = [name for name in bm.model_names() if name not in (*PAIR, "heat")]
     brief = {name: bm.backtest(name, panel, 5, "2005:2019", horizons=1) for name in others}
     actuarial = paper_model(data, "state-factor").replace(
@@ -75,7 +87,7 @@ def germany(data: Path) -> dict[str, str]:
     brief["state-factor`, single ages, 2017-19 `"] = bm.backtest(
         actuarial, panel, 5, "2017:2019", horizons=1
     )
-    tried = {"as shipped": results["default"]} | {
+    tried = {
         name: bm.backtest(bm.model("default", **change), panel, 5, "2005:2019", horizons=(1, 3))
         for name, change in ALTERNATIVES.items()
     }
@@ -94,12 +106,6 @@ def germany(data: Path) -> dict[str, str]:
 
     levels = ("cell", "region_step", "region_year", "national_step", "national_year")
     return {
-        "germany": pages.markdown(
-            [row for name in PAIR for row in score_rows(name, results[name], (1, 3))]
-        ),
-        "germany winter": pages.markdown(
-            [row for name in PAIR for row in score_rows(name, results[name], winter=True)]
-        ),
         "other models": pages.markdown(
             [
                 {"Model": f"`{name}`".replace(" ``", "")}
@@ -386,7 +392,7 @@ def inference(data: Path) -> dict[str, str]:
 
 if __name__ == "__main__":
     ahead = (years_ahead.annual, years_ahead.weekly, consistency)
-    every = (*ahead, germany, elsewhere, held_out, simulation, inference)
+    every = (*ahead, germany, germany_others, elsewhere, held_out, simulation, inference)
     parts = {part.__name__: part for part in every}
     parser = pages.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
