@@ -65,7 +65,8 @@ def log_marginal(problem, design, theta):
 
 
 def test_tails_of_the_variance_parameters_equal_dense_integration(sparse_panel):
-    fit = bm.model("default").fit(sparse_panel, seed=1, draws=10_000, progress=False)
+    # Importance sampling is an exact reference for these 8 parameters, and too noisy for more.
+    fit = bm.model("default-1").fit(sparse_panel, seed=1, draws=10_000, progress=False)
     problem = fit.model.problem(fit.training)
     design = problem.effect(np.eye(problem.size)).reshape(problem.size, -1).T
     normal = laplace.approximate(problem)
