@@ -31,17 +31,17 @@ _STATISTICS = {
 
 def sample_problem(problem: Problem, normal: Approximation, settings: Settings) -> Estimate:
     """Sample a regression in the coordinates of its Laplace fit."""
-    from bayesmort.inference.target import Target
+    from bayesmort.inference.dense_target import target_for
 
     compat.arviz()
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    target = Target(problem, normal)
+    target = target_for(problem, normal)
     # Compile here, where Ctrl-C is heard, and not in the sampler's threads.
     target(np.zeros(target.size))
     target.parameters(np.zeros(target.size))
 
-    def for_this_thread() -> Target:
+    def for_this_thread() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
         keep_thread_state()
         return target
 

@@ -23,9 +23,11 @@ class Target:
 
     def parameters(self, position: np.ndarray) -> np.ndarray:
         """The coefficients at a position, followed by the variance parameters."""
-        normal = self._normal
-        theta = normal.theta + normal.theta_root @ position[len(normal.centre) :]
+        theta = self._theta(position)
         return np.append(kernels.run_chain(self._chain, position, theta).x, theta)
+
+    def _theta(self, position: np.ndarray) -> np.ndarray:
+        return self._normal.theta + self._normal.theta_root @ position[len(self._normal.centre) :]
 
 
 def _by_rows(matrix: sparse.sparray) -> kernels.Sparse:

@@ -10,6 +10,7 @@ from scipy import special
 import bayesmort as bm
 from bayesmort.inference import fastmath, laplace, reference, transport
 from bayesmort.inference.curvature import Curvature
+from bayesmort.inference.dense_target import DenseTarget, target_for
 from bayesmort.inference.target import Target
 from bayesmort.terms.frame import Groups
 
@@ -73,8 +74,20 @@ def pymc_density(problem):
 )
 def test_log_density_is_that_of_the_pymc_model(small, name, options, scale):
     problem = problem_of(name, small.assign(deaths=small["deaths"] * scale), **options)
-    target, plain = Target(problem, laplace.approximate(problem)), pymc_density(problem)
-    gaps = []
+    assert_same_density(Target(problem, laplace.approximate(problem)), problem)
+
+
+def test_a_short_series_has_that_density_in_its_own_coordinates():
+    data = bm.read(bm.datasets.load("germany_annual")).sel(time=slice("2012", "2019"))
+    data["deaths"][2] = np.nan
+    problem = problem_of("default", data)
+    target = target_for(problem, laplace.approximate(problem))
+    assert isinstance(target, DenseTarget)
+    assert_same_density(target, problem)
+
+
+def assert_same_density(target, problem):
+    plain, gaps = pymc_density(problem), []
     for position in np.random.default_rng(0).normal(size=(3, target.size)):
         here = target.parameters(position)
         # Given theta the map is linear, and theta is linear in the position: columns are exact.
