@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,23 +13,20 @@ from bayesmort.data import ages
 from bayesmort.evaluation.runner import Runner, Task
 from bayesmort.terms import LogNormal, Normal
 from bayesmort.terms.by_age import PROFILE_STEP
-from benchmarks import history, pages, years_ahead
+from benchmarks import history, national_drift, pages
 
 MODELS = [Path(__file__).parents[1] / f"models/{name}.toml" for name in ("default", "state-factor")]
-# Four decades, slow and fast alike. The 2000s alone would promise a fall that has since ended.
-FIRST_YEAR = 1980
+# Slow and fast decades alike. The 2000s alone would promise a fall that has since ended.
+FIRST_YEAR = 1985
 USUAL_FALL = 0.015
 # Where the estimation starts, so that the result does not depend on the last one.
 START = {
     "trend_age_sex": LogNormal(0.006, 0.6),
     "shock_common": LogNormal(0.03, 0.5),
-    "drift_common": LogNormal(0.008, 0.4, 0.7),
-    "slope_drift_common": LogNormal(0.003, 0.4, 0.7),
-    "drift_age": LogNormal(0.005, 0.4, 0.4),
-    "slope_drift_age": LogNormal(0.008, 0.4, 0.4),
+    "drift_age": LogNormal(0.005, 0.5),
+    "slope_drift_age": LogNormal(0.008, 0.5),
 }
 ROUNDS, WINDOW = 2, 12
-FACTORS = {"drift_common": (0.35, 0.5, 0.7), "slope_drift_common": (0.7, 1.0)}
 
 
 def improvement(countries: list[xr.Dataset]) -> list[float]:
@@ -48,7 +44,7 @@ def improvement(countries: list[xr.Dataset]) -> list[float]:
 
 def _log_scales(model: bm.Model, data: xr.Dataset, train: tuple[int, int]) -> xr.Dataset:
     posterior = model.fit(data, train, method="laplace", seed=train[1], draws=50).posterior
-    names = {f"{name}_sd": name for name in START} | {"volatility": "volatility"}
+    names = {f"{name}_sd": name for name in START}
     return np.log(posterior[list(names)].rename(names))
 
 
@@ -75,45 +71,11 @@ def estimated_scales(model: bm.Model, countries: list[xr.Dataset]) -> dict[str, 
             for end in history.years(series)[1] - np.array([0, WINDOW])
         ]
         draws = pd.concat(each.result.to_dataframe() for each in Runner(progress=False).run(tasks))
-        volatility = (draws["volatility"] - draws["volatility"].mean()) / draws["volatility"].std()
-        for name, old in scales.items():
-            shared = (volatility * draws[name]).mean() if old.shared else 0.0
-            own = (draws[name] - shared * volatility).std()
-            scales[name] = LogNormal(
-                _round(np.exp(draws[name].mean())), _round(own), _round(shared)
-            )
-    return scales
-
-
-def calibrated(model: bm.Model, scales: dict[str, LogNormal], data: Path) -> dict[str, LogNormal]:
-    """Rescale the national drifts for the best forecasts.
-
-    The likelihood takes rare upheavals for everyday drift, which makes calm years' intervals too
-    wide. Scores are relative to their country's mean, so that every country counts alike.
-    """
-    cases = {k: v for k, v in years_ahead.annual_cases(data).items() if k[0] in history.LEARNING}
-    candidates = [
-        scales
-        | {
-            name: LogNormal(
-                _round(f * scales[name].median), scales[name].sigma, scales[name].shared
-            )
-            for name, f in zip(FACTORS, factors, strict=True)
+        scales = {
+            name: LogNormal(_round(np.exp(draws[name].mean())), _round(draws[name].std()))
+            for name in scales
         }
-        for factors in product(*FACTORS.values())
-    ]
-    table = pd.concat(
-        years_ahead.forecasts(with_scales(model, each), cases, 5, years_ahead.ANNUAL)
-        .query("level == 'national'")
-        .assign(candidate=number)
-        for number, each in enumerate(candidates)
-    ).reset_index()
-    relative = table["score"] / table.groupby(["country", "horizon"])["score"].transform("mean")
-    by_candidate = relative.groupby(table["candidate"]).mean()
-    for number, each in enumerate(candidates):
-        figures = years_ahead.cells(years_ahead.pooled(table[table["candidate"] == number]))
-        print(*(each[name] for name in FACTORS), f"{by_candidate[number]:.3f}", *figures.values())
-    return candidates[int(by_candidate.idxmin())]
+    return scales
 
 
 def rewrite(path: Path, profile: list[float], scales: dict[str, LogNormal]) -> None:
@@ -138,7 +100,13 @@ if __name__ == "__main__":
     learning = [everyone[name] for name in history.LEARNING]
     by_age = improvement(learning)
     base = bm.model("default").replace({"improvement.age_profile": by_age})
-    learned = calibrated(base, estimated_scales(base, learning), folder)
+    terms = {term.name: term for term in base.terms}
+    learned = national_drift.best_priors(
+        [national_drift.standardised(each, -USUAL_FALL * np.array(by_age)) for each in learning],
+        terms["drift_common"],
+        terms["slope_drift_common"],
+    )
+    learned |= estimated_scales(with_scales(base, learned), learning)
     for file in MODELS:
         rewrite(file, by_age, learned)
     print(by_age, learned, sep="\n")

@@ -70,17 +70,22 @@ def test_tails_of_the_variance_parameters_equal_dense_integration(sparse_panel):
     problem = fit.model.problem(fit.training)
     design = problem.effect(np.eye(problem.size)).reshape(problem.size, -1).T
     normal = laplace.approximate(problem)
-    proposal = stats.multivariate_t(normal.theta, normal.theta_root @ normal.theta_root.T, 5, 1)
+    # The sd of three regions' levels has a lower tail as long as its prior's.
+    root = normal.theta_root * [[2.5 if n == "group_cell_sd" else 1] for n in problem.hyperpriors]
+    proposal = stats.multivariate_t(normal.theta, root @ root.T, 5, 1)
     thetas = proposal.rvs(20_000)
     thetas = thetas[abs(thetas - normal.theta).max(axis=1) < 10]
     weights = [log_marginal(problem, design, theta) for theta in thetas] - proposal.logpdf(thetas)
     weights = np.exp(weights - weights.max())
-    effective = weights.sum() ** 2 / (weights**2).sum()
-    assert effective > 5000
+    weights /= weights.sum()
+    assert 1 / (weights @ weights) > 5000
     drawn = problem.pack(fit.posterior)[1].T.reshape(-1, 4, 10_000)
     for name, exact, draws in zip(problem.hyperpriors, thetas.T, drawn, strict=True):
         for share in (0.01, 0.1, 0.9, 0.99):
-            below = draws < np.quantile(exact, share, weights=weights, method="inverted_cdf")
+            limit = np.quantile(exact, share, weights=weights, method="inverted_cdf")
+            below = draws < limit
             chains = float(az.ess(below * 1.0, method="mean"))
-            error = np.sqrt(share * (1 - share) * (1 / effective + 1 / chains))
+            # Weights are most uneven in the tails, so each share has an error of its own.
+            weighting = ((weights * ((exact < limit) - share)) ** 2).sum()
+            error = np.sqrt(share * (1 - share) / chains + weighting)
             assert abs(below.mean() - share) < 4.5 * error, (name, share)
