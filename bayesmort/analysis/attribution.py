@@ -8,14 +8,16 @@ import xarray as xr
 
 from bayesmort.analysis.response import Response
 from bayesmort.core.intervals import tabulate, tails, with_bounds
-from bayesmort.data import panel
+from bayesmort.data import outliers, panel
 from bayesmort.data.periods import Calendar
 from bayesmort.data.ranges import Range, select
-from bayesmort.errors import DataError, ModelWarning, warn
+from bayesmort.errors import DataError, ModelWarning, listed, warn
 from bayesmort.fitting.fit import Fit
 from bayesmort.summaries.windows import Period, windows
 from bayesmort.terms.bases import lagged
 
+# A hot period is missed if its deaths exceed what is explained by this share and this many sds.
+_HOT_SHARE, _MISSED_SHARE, _MISSED_SDS = 0.05, 0.25, 5.0
 ASSUMPTIONS = (
     "Nothing else that moves with the weather from day to day or week to week, such as air "
     "pollution or influenza, is mistaken for it.",
@@ -73,13 +75,17 @@ def attributable(
     adder = np.eye(groups.size)[groups.member]
     weights = np.nan_to_num(counts)
     deaths = np.zeros((3, len(references), len(chosen.labels), groups.size))
+    by_heat = np.zeros(len(weights))
     for cell in np.flatnonzero(weights.any(axis=0)).tolist():
         own = references[:, response.areas[cell]]
         heat, cold = response.effects(np.nan_to_num(values[:, cell]), cell, own)
+        by_heat -= np.expm1(-heat.mean(axis=0)) * weights[:, cell]
         for sums, effect in zip(deaths, (heat, cold, heat + cold), strict=True):
             sums[..., groups.member[cell]] -= (
                 np.expm1(-effect) @ (chosen.members * weights[:, cell]).T
             )
+    if variable == "temperature":
+        _warn_of_missed_peaks(fit.data, target, by_heat * chosen.members.any(axis=0))
     names = ["heat", "cold", "total"] if variable == "temperature" else ["above", "below", "total"]
     coords = {"effect": names, "period": chosen.labels} | groups.coords
     shape = [len(labels) for labels in coords.values()]
@@ -110,6 +116,24 @@ def attributable(
     fit.warn_if_unconverged()
     about = fit.marks | {"interval": interval, "during": Calendar.of(target).span}
     return tabulate(columns, xr.Dataset(attrs=about))
+
+
+def _warn_of_missed_peaks(data: xr.Dataset, target: xr.Dataset, by_heat: np.ndarray) -> None:
+    """Say if hot periods had far more deaths than the season and the curve together explain."""
+    calendar, cells = Calendar.of(data), panel.cells(data, "deaths")
+    counts, flat = outliers.step_sums(cells, calendar, np.ones((cells.shape[1], 1)))
+    usual, scatter = outliers.usual_counts(counts, flat, calendar)
+    rows = calendar.starts.get_indexer(Calendar.of(target).starts)
+    counts, explained = counts[rows, 0], usual[rows, 0] + by_heat
+    least = np.maximum(_MISSED_SHARE * explained, _MISSED_SDS * scatter * np.sqrt(explained))
+    if (missed := (by_heat > _HOT_SHARE * explained) & (counts - explained > least)).any():
+        warn(
+            f"The curve is too flat for the heat of {listed(calendar[rows[missed]].labels, 4)}: "
+            f"about {(counts - explained)[missed].sum():,.0f} more people died than it explains, "
+            "so the figure for heat is probably too low. Add a knot at the 99th percentile, and "
+            "judge one extreme heat wave by its excess deaths.",
+            ModelWarning,
+        )
 
 
 def _usable(

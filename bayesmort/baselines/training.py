@@ -45,6 +45,7 @@ def note_odd_periods(training: xr.Dataset, notes: list[str]) -> None:
     if odd := outliers.odd_periods(training):
         notes.append(
             f"Training counts lie far from the usual for the time of year: {listed(odd, 4)}. One "
-            "such period can move the whole baseline. Unless it is ordinary, `exclude` it."
+            "such period can move the whole baseline. Unless it is ordinary, or a heat wave whose "
+            "deaths you want to attribute, `exclude` it."
         )
         warn(notes[-1])

@@ -14,7 +14,7 @@ from bayesmort.baselines.base import Model
 from bayesmort.core import display
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
-from bayesmort.data.ranges import parse_range, parse_years
+from bayesmort.data.ranges import as_ranges, parse_range, parse_years
 from bayesmort.errors import DataError, ModelError
 from bayesmort.evaluation import scores
 from bayesmort.evaluation.runner import Runner, Task, outcome_table
@@ -103,6 +103,7 @@ def backtest(
     test_years: Any = None,
     *,
     horizons: int | Sequence[int] = (1, 2, 3),
+    exclude: Any = (),
     method: str | None = None,
     covariates: str = "observed",
     southern: bool = False,
@@ -129,6 +130,8 @@ def backtest(
     horizons
         How many years after the end of training a test year lies. A longer horizon skips the
         first test years if its training would start before the data do.
+    exclude
+        Ranges to leave out of every training range, as in `Model.fit`.
     method, covariates, draws
         As in `Model.fit` and `Fit.predict`. The default method is "laplace" in place of NUTS.
     southern
@@ -149,6 +152,7 @@ def backtest(
     Backtest
     """
     model, data = catalogue.model(model), panel.validate(data)
+    model = model.replace(exclude=[*model.exclude, *as_ranges(exclude)])
     method = method or quick_method(model)
     model.replace(method=method)  # refuses an unknown method before any work starts
     plan = _plan(Calendar.of(data), train_years, test_years, horizons)

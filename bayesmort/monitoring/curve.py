@@ -10,7 +10,7 @@ from scipy import ndimage
 from bayesmort.core import display
 from bayesmort.core.intervals import tails
 from bayesmort.data.periods import Calendar
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, warn
 from bayesmort.monitoring import smoother
 from bayesmort.monitoring.alerts import unfinished
 from bayesmort.summaries.completion import completed_totals, with_reported
@@ -35,8 +35,8 @@ class ExcessCurve:
         excess in percent; `p_score`, the curve, with `_lower` and `_upper`; and `incomplete`.
     waves
         For each wave: its first and last day, `start` and `end`; the `peak` of the curve;
-        `excess` deaths and `p_score`, with `_lower` and `_upper`; and `ongoing`, if it lasts to
-        the end of the counts.
+        `excess` deaths and `p_score`, with `_lower` and `_upper`; `ongoing`, if it lasts to
+        the end of the counts; and `begun_before`, if it was already under way at their start.
     """
 
     table: pd.DataFrame
@@ -139,11 +139,17 @@ def excess_curve(
                 100 * (seen.mean() / usual.sum() - 1),
                 *100 * (np.quantile(seen / np.maximum(drawn, 0.5), ends) - 1),
                 run.stop == len(calendar),
+                run.start == 0,
             ]
         )
     kinds = dict.fromkeys(("start", "end", "peak"), "datetime64[ns]")
-    kinds |= dict.fromkeys(_MEASURES, "float") | {"ongoing": "bool"}
+    kinds |= dict.fromkeys(_MEASURES, "float") | {"ongoing": "bool", "begun_before": "bool"}
     waves = pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+    if waves["begun_before"].any():
+        warn(
+            f"A wave is already under way in {calendar.labels[0]}, where the range begins. Its "
+            "earlier deaths are not counted; start the range earlier to see all of it."
+        )
     for each in (table, waves):
         each.attrs = summed.attrs | {"interval": interval}
     return ExcessCurve(table, waves)

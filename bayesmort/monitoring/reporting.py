@@ -22,7 +22,7 @@ _LEAST_PERIODS = 6
 # A count this many steps younger than any that was followed up is incomplete to an unknown degree.
 _TOO_EARLY = -0.2
 _STRATA_LEARNED = 6
-_SCALE_DRAWS = 6
+_SCALE_DRAWS = 60
 # The prior chance that the latest release, or the latest deaths, are far out of the ordinary.
 _UPSET, _UPSET_SIZE = 0.1, 4.0
 
@@ -74,7 +74,7 @@ def still_to_come(
     usual = np.exp(-ladder.gap(points.delay)) * days
     usual *= np.nansum(total[:, -1]) / (np.isfinite(total[:, -1]) @ calendar.days) + 1e-9
     whole = _series(total[:, :, None], 0, points, usual, ladder)
-    draws, mean = _draw(parts, points, [whole], size, rng, _SCALE_DRAWS)[0]
+    draws, mean = _draw(parts, points, [whole], size, rng, min(_SCALE_DRAWS, size))[0]
     logs = (np.log(usual[points.wanted]) + draws)[..., None]
     if len(shares) > 1:
         fitted = usual * np.exp(mean)

@@ -2,7 +2,7 @@
 
 The curve f has second differences Df ~ Normal(0, s), and y ~ Normal(f, V) with V diagonal. Then
 Dy ~ Normal(0, M) with the banded M = DVD' + s, which gives the likelihood of s and the posterior
-mean y - VD'M⁻¹Dy. A break frees the two second differences that span it.
+mean y - VD'M⁻¹Dy. A jump frees the two second differences that span it, and a corner one.
 """
 
 from dataclasses import dataclass, replace
@@ -13,8 +13,8 @@ from scipy import linalg
 _FREE = 1e6  # a variance, against the usual one, that says nothing
 _NOISE_FACTORS = (1.0, 1.5, 2.5, 4.0)
 _MOST_BREAKS = 40
-# The vague prior of a break costs about log(_FREE) in likelihood. Less this, that is its penalty.
-_ALLOWANCE = 4.0
+# A free second difference costs about log(_FREE) / 2 in likelihood. Less this, that is its penalty.
+_ALLOWANCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -74,17 +74,19 @@ def choose(values: np.ndarray, variance: np.ndarray, widest: float) -> Smoother:
         ]
         return max(options, key=lambda option: option.likelihood(values))
 
+    def score(smoother: Smoother, free: np.ndarray) -> float:
+        return smoother.likelihood(values) + _ALLOWANCE * free.sum()
+
     free = np.zeros(len(values) - 2, bool)
     chosen = best(free)
     for _ in range(_MOST_BREAKS if len(free) > 1 else 0):
         # A jump makes the whole curve look rough, which hides it. So seek it on a stiffer one.
         stiffer = replace(chosen, bend=np.where(free, chosen.bend, chosen.bend / 30))
-        crowded = np.convolve(free, np.ones(4))[2 : len(free) + 1] > 0
-        place = int(np.argmax(np.where(crowded, 0, stiffer.gains(values))))
-        tried = free.copy()
-        tried[place : place + 2] = True
-        broken = best(tried)
-        if broken.likelihood(values) <= chosen.likelihood(values) - _ALLOWANCE:
+        place = int(np.argmax(np.where(free[:-1] & free[1:], 0, stiffer.gains(values))))
+        steps = np.arange(len(free))
+        tried = [free | np.isin(steps, new) for new in ([place, place + 1], place, place + 1)]
+        broken, freed = max(((best(each), each) for each in tried), key=lambda pair: score(*pair))
+        if score(broken, freed) <= score(chosen, free):
             break
-        free, chosen = tried, broken
+        free, chosen = freed, broken
     return chosen

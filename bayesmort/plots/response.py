@@ -48,10 +48,14 @@ def response_curve(
         grid = np.linspace(low, high, 120)
         curves = response.by_lag(np.append(grid, centre), cells, summed=True)[..., 0]
         lines.append(_line(ax, grid, curves[:, :-1] - curves[:, -1:], number, groups.size))
-    if reference is None:
-        ax.axvspan(*np.quantile(minima, [0.025, 0.975]), color=style.GREY, alpha=0.15, lw=0)
+    named = {}
     if 1 < len(lines) <= _MOST_NAMED:
-        style.legend(ax, lines, [", ".join(each) for each in product(*groups.coords.values())])
+        named = dict(zip(lines, map(", ".join, product(*groups.coords.values())), strict=True))
+    if reference is None:
+        band = ax.axvspan(*np.quantile(minima, [0.025, 0.975]), color=style.GREY, alpha=0.15, lw=0)
+        named[band] = "Lowest mortality"
+    if named:
+        style.legend(ax, list(named), list(named.values()))
     ax.set_xlabel("Temperature, °C" if variable == "temperature" else style.plain(variable))
     return _finish(ax, response, centre)
 

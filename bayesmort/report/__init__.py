@@ -89,6 +89,10 @@ def write_report(
                 figures += _regional_figures(expected, rows, boundaries, interval)
             sections.append(section(f"By {dim}", rows.drop(columns="period"), figures))
     record = past_years.record(fit, backtest, expected.attrs["covariates"])
+    part = _selection(fit, expected)
+    if part and record.table is not None:
+        whole = "That test covers all the data together, and not only the part reported on here."
+        record = record._replace(text=f"{record.text} {whole}")
     unused = [note for note in fit.notes if note.startswith("Left out ")]
     where = f" in {place}" if place and not title else ""
     pages.write(
@@ -96,7 +100,7 @@ def write_report(
         path,
         title=title or subject + where,
         scope=[*([place] if title and place else []), wording.dates(calendar.span)],
-        part=_selection(fit, expected),
+        part=part,
         source=fit.data.attrs.get("source", "a table"),
         alerts=[*wording.alerts(fit), *filter(None, [record.doubt])],
         headline=wording.headline(total),
@@ -113,7 +117,7 @@ def write_report(
         sections=sections,
         record=record,
         horizon=int(calendar.years[-1] - Calendar.of(fit.training).years[-1]),
-        methods=methods.paragraph(fit, expected, total, record),
+        methods=methods.paragraph(fit, expected, total, record, part),
         interval=f"{100 * interval:g}%",
         findings=[*panel.findings(fit.data), *(each for each in fit.notes if each not in unused)],
         unused=unused,

@@ -92,7 +92,7 @@ class Bulletin:
             curve=pages.figure("Excess over an ordinary year", 3.6, plots.excess_curve, self.curve),
             waves=pd.DataFrame(
                 {
-                    "start": f"{wave['start']:%Y-%m-%d}",
+                    "start": f"{wave['start']:%Y-%m-%d}" + " or earlier" * wave["begun_before"],
                     "end": "ongoing" if wave["ongoing"] else f"{wave['end']:%Y-%m-%d}",
                     "excess deaths": _with_bounds(wave, "excess"),
                     "% of expected": _with_bounds(wave, "p_score"),

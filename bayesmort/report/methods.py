@@ -1,5 +1,7 @@
 """A paragraph on the methods, for a paper."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 import xarray as xr
 
@@ -34,7 +36,9 @@ _INFERENCE = {
 }
 
 
-def paragraph(fit: Fit, expected: xr.Dataset, total: pd.DataFrame, record: Record) -> str:
+def paragraph(
+    fit: Fit, expected: xr.Dataset, total: pd.DataFrame, record: Record, part: Sequence[str] = ()
+) -> str:
     """What was done, from the data to the intervals, with all that qualifies the result."""
     calendar, model = Calendar.of(expected), fit.model
     split = [dim for dim in panel.strata(fit.data) if fit.data.sizes[dim] > 1]
@@ -52,6 +56,7 @@ def paragraph(fit: Fit, expected: xr.Dataset, total: pd.DataFrame, record: Recor
         + f" with the model “{model.name}” of bayesmort {__version__}.",
         _model(fit),
         _inference(fit),
+        f"The results are for a part of the data ({'; '.join(part)})." if part else "",
         "Excess deaths are observed minus expected deaths." if seen else "",
         f"We report equal-tailed {100 * total.attrs['interval']:g}% intervals from {draws:,} joint "
         "predictive draws, each summed over periods and groups.",

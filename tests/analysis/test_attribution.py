@@ -4,6 +4,7 @@ import pytest
 
 import bayesmort as bm
 from bayesmort.cli import main
+from bayesmort.errors import collected
 from benchmarks.heat import LONDON, PAPER, REFERENCE, papers_model, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmort.errors.ModelWarning")
@@ -114,3 +115,13 @@ def test_the_command_writes_a_table_and_a_report(data, tmp_path):
     np.testing.assert_allclose(written["deaths"], again["deaths"])
     page = (tmp_path / "report.html").read_text()
     assert "<b>" not in page and page.count("<img") == 3
+
+
+def test_a_heat_wave_beyond_the_curve_is_announced(fit, data):
+    with collected() as heard:
+        bm.attributable(fit, SUMMER)
+    assert not any("too flat" in message for message in heard)
+    hottest = data["temperature"].mean("region").sel(time="2017").idxmax()
+    struck = data.assign(deaths=data["deaths"] * (1 + (data["time"] == hottest)))
+    with pytest.warns(bm.ModelWarning, match="too flat for the heat of 2017-W"):
+        bm.attributable(fitted(struck), SUMMER)

@@ -102,3 +102,10 @@ def test_an_event_is_judged_by_each_regions_own_history(threshold, alerts):
     )
     assert result["p_score"].tolist() == pytest.approx([5, 5], abs=0.01)
     assert result["alert"].tolist() == alerts
+
+
+def test_an_excluded_year_plays_no_part(ordinary):
+    struck = ordinary.assign(deaths=ordinary["deaths"] * (1 + (ordinary["time.year"] == 2008)))
+    result = bm.backtest("mean", struck, 3, 2010, horizons=1, exclude=2008, **QUIET)
+    annual = ordinary["deaths"].groupby("time.year").sum(...).to_series()
+    assert result.forecasts["expected"].item() == pytest.approx(annual[[2007, 2009]].mean())

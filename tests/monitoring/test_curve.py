@@ -64,3 +64,20 @@ def test_ordinary_years_rarely_show_a_wave(prediction):
 def test_too_short_a_range_is_refused(prediction):
     with pytest.raises(bm.DataError, match="at least 4 periods"):
         bm.excess_curve(prediction([9, 9, 9], 9))
+
+
+def test_a_spike_of_a_few_days_is_followed(prediction):
+    rise = np.zeros(80)
+    rise[2:9] = 0.9, 2.6, 1.6, 1.0, 0.45, 0.3, 0.15
+    counts = np.random.default_rng(0).poisson(120 * (1 + rise))
+    curve = bm.excess_curve(prediction(counts, 120, "day", 0.01))
+    # Counting noise alone has a standard deviation of 9 to 17 points.
+    assert (curve.table["p_score"] - 100 * rise).abs().max() < 45
+    assert curve.waves["start"].tolist() == [pd.Timestamp("2024-01-03")]
+    assert not curve.waves["begun_before"].any()
+
+
+def test_a_wave_that_the_range_cuts_off_is_marked(prediction):
+    counts = np.random.default_rng(0).poisson(1000 * (1 + np.exp(-np.arange(52) / 4)))
+    with pytest.warns(bm.DataWarning, match="already under way"):
+        assert bm.excess_curve(prediction(counts, 1000)).waves["begun_before"][0]

@@ -110,3 +110,11 @@ def test_the_main_plot_shows_the_training_deaths_of_the_same_strata(quick_fit, q
     ax = bm.plots.observed_expected(part, fit=quick_fit, ax=Figure().subplots())
     past = quick_fit.data["deaths"].isel(region=1, time=slice(60)).sum(["age", "sex"])
     np.testing.assert_array_equal(ax.lines[-1].get_ydata(), past)
+
+
+def test_a_report_on_a_part_says_what_its_backtest_covers(simulated, tmp_path):
+    fit, path = bm.model("mean").fit(simulated, "2015:2019", seed=1), tmp_path / "page.html"
+    bm.write_report(fit, fit.predict("2020").isel(region=[1]), path)
+    methods = html.unescape(re.search('class="methods">(.*?)</p>', path.read_text("utf-8"))[1])
+    assert f"(region: {simulated['region'].values[1]})" in methods
+    assert "covers all the data together" in methods
