@@ -29,6 +29,20 @@ def command(
     return parser
 
 
+def add_table_arguments(parser: argparse.ArgumentParser, files: str, rows: str) -> None:
+    """Add the folder that gets `files`, and the strata of the table's rows."""
+    add = parser.add_argument
+    add("--out", required=True, metavar="DIR", type=Path, help=f"gets {files}")
+    add(
+        "--by",
+        metavar="STRATUM",
+        action="extend",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        default=[],
+        help=f"{rows}, such as region; may be repeated",
+    )
+
+
 def add_model_arguments(
     parser: argparse.ArgumentParser, method: str, *, model: str = "default", typical: bool = True
 ) -> None:

@@ -26,19 +26,8 @@ def add(commands: Any) -> None:
         metavar="C:D",
         help="the range to judge, such as 2020-01:2021-07; it may reach past the data",
     )
-    add(
-        "--out",
-        required=True,
-        metavar="DIR",
-        type=Path,
-        help="gets fit.nc, expected.nc, excess.csv and report.html",
-    )
-    add(
-        "--by",
-        metavar="STRATUM",
-        action="append",
-        default=[],
-        help="rows of excess.csv, such as region; may be repeated",
+    common.add_table_arguments(
+        parser, "fit.nc, expected.nc, excess.csv and report.html", "rows of excess.csv"
     )
     add(
         "--period",
@@ -71,9 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
     # Mistakes should show before the sampling, not after it.
     calendar = reaching(Calendar.of(data), arguments.predict)
     target = calendar[select(calendar, arguments.predict, "predicted range")]
-    by = panel.check_strata(
-        data, [name.strip() for each in arguments.by for name in each.split(",")]
-    )
+    by = panel.check_strata(data, arguments.by)
     windows(target, arguments.period)
     tails(arguments.interval)
     if arguments.boundaries:

@@ -2,7 +2,6 @@
 
 import argparse
 import shlex
-from pathlib import Path
 from typing import Any
 
 from bayesmort.cli import common, reading
@@ -14,21 +13,10 @@ def add(commands: Any) -> None:
     """Register the command."""
     parser = common.command(commands, "heat", "estimate the deaths from heat and cold", run)
     add = parser.add_argument
-    add(
-        "--out",
-        required=True,
-        metavar="DIR",
-        type=Path,
-        help="gets attributable.csv, report.html and fit.nc",
-    )
     add("--train", metavar="A:B", help="the years to learn the curve from (default: all)")
     add("--during", "--predict", metavar="C:D", help="the range to judge (default: as --train)")
-    add(
-        "--by",
-        metavar="STRATUM",
-        action="append",
-        default=[],
-        help="rows, such as region; may be repeated",
+    common.add_table_arguments(
+        parser, "attributable.csv, report.html and fit.nc", "rows of the table"
     )
     add("--period", default="year", help="step, month, quarter, year (default) or total")
     add(
@@ -61,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise DataError(
             "The data have no column `temperature`. Add one, or a file of them with --covariates."
         )
-    by = panel.check_strata(data, [n.strip() for each in arguments.by for n in each.split(",")])
+    by = panel.check_strata(data, arguments.by)
     calendar = Calendar.of(data)
     judged = select(calendar, arguments.during or arguments.train or calendar.span)
     windows(calendar[judged], arguments.period)

@@ -2,7 +2,6 @@
 
 import argparse
 import shlex
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmort.cli import common, reading
@@ -24,22 +23,11 @@ def add(commands: Any) -> None:
     summary = "complete the latest counts, raise alerts and write a page"
     parser = common.command(commands, "monitor", summary, run)
     add = parser.add_argument
-    add(
-        "--out",
-        required=True,
-        metavar="DIR",
-        type=Path,
-        help="gets report.html, monitor.csv, curve.csv and waves.csv",
-    )
     add("--as-of", metavar="DATE", help="use the releases up to this date (default: all)")
     add("--watch", "--predict", metavar="C:D", help="the range to judge (default: the last year)")
     add("--train", metavar="A:B", help="the normal years (default: five before the watched range)")
-    add(
-        "--by",
-        metavar="STRATUM",
-        action="append",
-        default=[],
-        help="judge these strata too, such as region; may be repeated",
+    common.add_table_arguments(
+        parser, "report.html, monitor.csv, curve.csv and waves.csv", "judge these strata too"
     )
     common.add_model_arguments(parser, "the model's own")
     reading.add_arguments(parser)
@@ -90,8 +78,7 @@ def _work(arguments: argparse.Namespace) -> "Bulletin":
 
     model = common.model(arguments)
     data, now = _read(arguments)
-    names = [name.strip() for each in arguments.by for name in each.split(",")]
-    by = panel.check_strata(data, names)
+    by = panel.check_strata(data, arguments.by)
     levels = [[], by] if by else [[]]
     train, watch = _ranges(Calendar.of(data), arguments)
     settings = {"seed": arguments.seed, "progress": not arguments.quiet}

@@ -58,8 +58,6 @@ def _measure(label: str) -> str | None:
         return role
     if words.mentions(label, "derived", "cumulative") or words.says(label, "other"):
         return "other"
-    if headers.role(words.without(label, "new_year", "year_end")) == "population":
-        return "population"
     return "count" if words.says(label, "count") else None
 
 

@@ -120,7 +120,12 @@ def _times(
         starts, frequency = spacing.periods_of_dates(table, starts)
     if span:
         calendar = Calendar(starts, frequency)
-        wanted = [parse_range(text, calendar.first_weekday).holds(calendar) for text in span]
+        ranges = [parse_range(text, calendar.first_weekday) for text in span]
+        wanted = [each.holds(calendar) for each in ranges]
+        if frequency == "week" and table.options.frequency not in (None, "week"):
+            # The first and last month also need the weeks that reach into them.
+            days = [Calendar(starts + pd.Timedelta(days=n), "day") for n in (0, 6)]
+            wanted += [each.holds(day) & ~undated for each in ranges for day in days]
         if not (inside := np.any(wanted, axis=0))[~undated].any():
             whole = Calendar(starts[~undated].sort_values(), frequency).span
             raise DataError(f"{table.source} covers {whole}, not {listed(span)}. Choose within it.")

@@ -10,8 +10,9 @@ from bayesmort.errors import listed
 from bayesmort.reading.assembly.margins import NEGLIGIBLE
 from bayesmort.reading.labels import regions
 from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
+from bayesmort.reading.options import selection
 
-_MOST_CELLS = 3000
+_MOST_CELLS, _MOST_SPLITS = 3000, 5
 
 
 def counted_once(
@@ -19,27 +20,45 @@ def counted_once(
 ) -> xr.Dataset:
     """Call the label "total" that holds all others, and remove those that hold some."""
     data, whole = _countries_and_parts(data, note, selected) if dim == "region" else (data, None)
-    whole = whole or _sum_of_the_others(data, dim)
+    given, whole = data, whole or _sum_of_the_others(data, dim)
     parts = _without_subtotals(data.drop_sel({dim: [whole]}) if whole else data, dim, note)
     if parts.sizes[dim] + bool(whole) < data.sizes[dim]:
         data = data.sel(
             {dim: [x for x in data[dim].values if x == whole or x in parts[dim].values]}
         )
         whole = whole or _sum_of_the_others(data, dim)
+    if whole is None:
+        _warn_of_several_splits(given, data, dim, note)
     if whole is None or TOTAL in data[dim].values:
         return data
     note(f"The {dim} {whole} is taken as the total of the others.")
     return data.assign_coords({dim: [TOTAL if x == whole else str(x) for x in data[dim].values]})
 
 
-def _sum_of_the_others(data: xr.Dataset, dim: str) -> str | None:
+def _warn_of_several_splits(
+    given: xr.Dataset, kept: xr.Dataset, dim: str, note: Callable[..., None]
+) -> None:
+    """One column may split the same deaths in several ways, as by age and also by place."""
+    for splits in range(2, min(_MOST_SPLITS, (given.sizes[dim] - 1) // 2) + 1):
+        if whole := _sum_of_the_others(given, dim, splits):
+            name = counts_in(given)[0]
+            if (times := round(float(kept[name].sum() / given[name].sel({dim: whole}).sum()))) > 1:
+                note(
+                    f"The labels of {dim} overlap: together they hold {times} times the {name} of "
+                    f"{whole}, so sums over {dim} are too high. Choose labels that do not overlap, "
+                    f"as in {selection(dim, whole)}.",
+                    loud=True,
+                )
+
+
+def _sum_of_the_others(data: xr.Dataset, dim: str, times: int = 1) -> str | None:
     if TOTAL in data[dim].values or data.sizes[dim] < 3 or not counts_in(data):
         return None
     counts = data[counts_in(data)[0]]
     largest = str(counts[dim].values[counts.sum(set(counts.dims) - {dim}).values.argmax()])
     candidate = counts.sel({dim: largest}).values
     telling = candidate >= 10
-    beyond = (candidate - counts.drop_sel({dim: largest}).sum(dim).values)[telling]
+    beyond = (candidate - counts.drop_sel({dim: largest}).sum(dim).values / times)[telling]
     slack = 0.5 + NEGLIGIBLE * candidate[telling]
     # A total may hold a few more, such as non-residents: fewer than chance would put between them.
     few = np.minimum(0.01 * candidate[telling], 0.5 * np.sqrt(candidate[telling]))

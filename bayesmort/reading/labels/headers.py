@@ -52,7 +52,8 @@ def role(header: str) -> str | None:
         for name, form in _ROLES.items():
             if form.fullmatch(plain(text)):
                 return name
-    return None
+    undated = without(short, "new_year", "year_end")
+    return "population" if _ROLES["population"].fullmatch(plain(undated)) else None
 
 
 def subject(title: str) -> str | None:

@@ -276,3 +276,15 @@ def test_a_total_with_non_residents_above_a_subtotal():
 def test_a_state_may_bear_the_name_of_its_country(tmp_path):
     text = "year,state,deaths / 2020,México,70 / 2020,Jalisco,50 / 2020,Puebla,40"
     assert read_text(tmp_path, text).deaths.sum() == 160
+
+
+def test_a_column_that_splits_the_deaths_twice_is_announced():
+    rng = np.random.default_rng(0)
+    total = rng.poisson(5000, 12)
+    young, home = rng.binomial(total, 0.2), rng.binomial(total, 0.4)
+    parts = {"Young": young, "Old": total - young, "Home": home, "Away": total - home - 1}
+    wide = pd.DataFrame({"Nation": total, **parts}, pd.period_range("2019", periods=12, freq="M"))
+    table = wide.stack().rename_axis(["month", "group"]).reset_index(name="deaths").astype(str)
+    with pytest.warns(bm.DataWarning, match="2 times the deaths of Nation"):
+        bm.read(table)
+    assert bm.read(table, select={"group": "Nation"})["deaths"].sum() == total.sum()

@@ -196,3 +196,17 @@ def test_a_week_53_that_only_iso_has_points_to_mmwr(tmp_path):
     with pytest.warns(bm.DataWarning, match="--weeks mmwr"):
         bm.read(path)
     assert bm.read(path, weeks="mmwr").deaths.values.tolist() == [5, 5]
+
+
+def test_selected_months_keep_the_weeks_at_their_edges():
+    table = pd.DataFrame(
+        {"date": pd.date_range("2015-11-02", periods=130, freq="7D"), "deaths": 70}
+    )
+    months = bm.read(table, frequency="month", select={"time": "2016:2017"}, dates="start")
+    assert months.sizes["time"] == 24 and months["deaths"].sum() == pytest.approx(7310)
+
+
+@pytest.mark.parametrize(("header", "day"), [("population_dec31", "12-31"), ("Pop 1 Jan", "01-01")])
+def test_a_header_can_name_the_day_of_a_population(header, day):
+    people = bm.read(pd.DataFrame({"year": [2018, 2019], header: [81000, 82000]}))
+    assert people["population"].sel(date=f"2019-{day}") == 82000
