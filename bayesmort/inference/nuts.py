@@ -19,6 +19,9 @@ from bayesmort.inference.problem import Problem
 from bayesmort.inference.settings import Estimate, Settings
 
 _FULL_LENGTH = 1000
+# In a unit ball of this many dimensions, 15 steps fall just short of a U-turn and 31 go nearly full
+# circle. That costs twice as much and leaves the draws' distances from the centre as they were.
+_BRISK_SIZES, _BRISK_DEPTH, _BRISK_ACCEPT = range(4000, 12_000), 4, 0.78
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -60,7 +63,23 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         draws = raw["parameters"].values
         return problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
 
-    return run_with_care(partial(_run, compiled), label, settings, tune, accept)
+    notes = []
+    if target.size in _BRISK_SIZES and _left_to_us(settings):
+        brisk = replace(settings, target_accept=_BRISK_ACCEPT)
+        first = run_with_care(
+            partial(_run, compiled, depth=_BRISK_DEPTH), label, brisk, tune, accept
+        )
+        if diagnose(first, "nuts").converged:
+            return first
+        notes = ["Sampled again with longer paths, since short ones did not converge."]
+        del first
+    estimate = run_with_care(partial(_run, compiled), label, settings, tune, accept)
+    estimate.notes = notes + estimate.notes
+    return estimate
+
+
+def _left_to_us(settings: Settings) -> bool:
+    return not settings.target_accept and settings.draws >= _FULL_LENGTH and settings.chains > 1
 
 
 def keep_thread_state() -> None:
@@ -116,10 +135,7 @@ def run_with_care(
         )
         estimate.notes = notes
         found = diagnose(estimate, "nuts")
-        left_to_us = (
-            not settings.target_accept and settings.draws >= _FULL_LENGTH and settings.chains > 1
-        )
-        if found.converged or not attempts_left or not left_to_us:
+        if found.converged or not attempts_left or not _left_to_us(settings):
             break
         if found.divergences:
             accept = 1 - (1 - accept) / 5
@@ -136,7 +152,7 @@ def run_with_care(
     return estimate
 
 
-def _run(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimate:
+def _run(compiled: Any, settings: Settings, tune: int, accept: float, depth: int = 10) -> Estimate:
     import nutpie
 
     sampler = nutpie.sample(
@@ -147,6 +163,7 @@ def _run(compiled: Any, settings: Settings, tune: int, accept: float) -> Estimat
         cores=min(settings.chains, cores.usable()),
         seed=int(settings.rng(0).integers(2**63)),
         target_accept=settings.target_accept or accept,
+        maxdepth=depth,
         progress_bar=settings.progress,
         save_warmup=False,
         # A blocking call would swallow Ctrl-C and hand back half a trace.

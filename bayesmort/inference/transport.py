@@ -13,8 +13,9 @@ from scipy import sparse
 from bayesmort.inference.laplace import Approximation
 from bayesmort.inference.problem import Problem
 
-# Links that move a coefficient by less than this many conditional sds are not worth their time.
-_NEGLIGIBLE = 0.015
+# Links that together move a coefficient by less than this many conditional sds are not worth
+# their time. Single ones are no guide: hundreds of tiny links to one shock can add up.
+_NEGLIGIBLE, _CUTS = 0.08, 0.1 / 2 ** np.arange(8)
 _FEW_COEFFICIENTS, _FEW_CELLS = 60, 100
 _OVERSAMPLING, _WIDENING = 12, 1.3
 
@@ -118,13 +119,16 @@ def links(normal: Approximation) -> sparse.csr_array:
     """The chain's regressions: row j holds the weights of later coefficients in coefficient j."""
     factor = normal.factor
     sd, rows = np.sqrt(factor.variances()), []
+    probes = factor.colour(np.random.default_rng(0).standard_normal((len(sd), 32)))
     for level in factor.levels:
         for number, later in enumerate(level.later):
             places = np.r_[level.tier.node(number), later]
             weights = np.hstack([np.triu(level.lower[number].T, 1), level.link[number]])
-            kept = sparse.csr_array(
-                np.where(np.abs(weights) * sd[places] > _NEGLIGIBLE, weights, 0)
-            )
+            sizes, cut = np.abs(weights) * sd[places], np.zeros((len(weights), 1))
+            for tried in _CUTS[::-1]:
+                lost = np.where(sizes < tried, weights, 0) @ probes[places]
+                cut[(lost**2).mean(axis=1) < _NEGLIGIBLE**2] = tried
+            kept = sparse.csr_array(np.where(sizes < cut, 0, weights))
             parts = kept.data, places[kept.indices], kept.indptr
             rows.append(sparse.csr_array(parts, shape=(len(weights), len(sd))))
     return sparse.csr_array(sparse.diags_array(1 / factor.pivots) @ sparse.vstack(rows))
