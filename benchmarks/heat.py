@@ -26,7 +26,7 @@ PUBLISHED = {
     2020: "3,700",
     2022: "4,500 (2,100 to 7,000); Ballester et al.: 8,173 (5,374 to 11,018)",
 }
-REFERENCE, RUNS = 17.0, 40
+REFERENCE, RUNS = 17.0, 80
 
 
 def papers_model() -> bm.Model:

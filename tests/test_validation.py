@@ -29,11 +29,13 @@ def test_years_ahead_beat_lee_carter(shared):
         years_ahead.pooled(years_ahead.forecasts(name, cases, length, years_ahead.ANNUAL))
         for name, length in (("default", 5), ("lee-carter", 30))
     )
-    assert (ours["score"] < theirs["score"])[["years 1 to 3", "year 5", "year 7"]].all()
+    # The measured ratios are 0.84, 0.67 and 0.56, and a seed moves them by a few percent.
+    ratios = (ours["score"] / theirs["score"])[["years 1 to 3", "year 5", "year 7"]]
+    assert (ratios < [0.95, 0.8, 0.65]).all()
     # The coverages of docs/validation.md, less three standard errors of a share of 98.
     for column, known in (
-        ("covered_95", [0.97, 0.98, 0.89, 0.93]),
-        ("covered_80", [0.93, 0.92, 0.74, 0.74]),
+        ("covered_95", [0.98, 0.98, 0.92, 0.93]),
+        ("covered_80", [0.92, 0.95, 0.79, 0.81]),
     ):
         assert (ours[column] >= [p - 3 * (p * (1 - p) / 98) ** 0.5 for p in known]).all()
 

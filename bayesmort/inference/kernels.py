@@ -128,17 +128,18 @@ def add_effects(design: Design, x: np.ndarray, log_mean: np.ndarray) -> None:
                 a, wa = design.bases[pieces.first_basis[p] + k * length :], own[k]
                 for t in range(length):
                     path[t] += wa * a[t]
-    for s in range(strata):
-        cells = log_mean[s * periods :]
-        for layer in range(len(design.path_of)):
-            path, weight = paths[design.path_of[layer, s]], design.loading[layer, s]
-            if design.covariate_of[layer] >= 0:
-                covariate = design.covariates[design.covariate_of[layer], s]
+    # Plain indices here: a view of each short row would cost more than its arithmetic.
+    cells, covariates = log_mean.reshape(strata, periods), design.covariates
+    for layer in range(len(design.path_of)):
+        c = design.covariate_of[layer]
+        for s in range(strata):
+            row, weight = design.path_of[layer, s], design.loading[layer, s]
+            if c >= 0:
                 for t in range(periods):
-                    cells[t] += weight * path[t] * covariate[t]
+                    cells[s, t] += weight * paths[row, t] * covariates[c, s, t]
             elif weight != 0.0:
                 for t in range(periods):
-                    cells[t] += weight * path[t]
+                    cells[s, t] += weight * paths[row, t]
 
 
 @inner
@@ -148,17 +149,17 @@ def project(design: Design, by_log_mean: np.ndarray, by_x: np.ndarray) -> None:
     _, strata, periods = design.covariates.shape
     by_values, by_paths = np.empty(len(mixing.starts) - 1), np.zeros((design.paths, periods))
     # by_paths[path_of[l, s]] = sum over l and s of loading × covariate × by_log_mean[s]
-    for s in range(strata):
-        cells = by_log_mean[s * periods :]
-        for layer in range(len(design.path_of)):
-            path, weight = by_paths[design.path_of[layer, s]], design.loading[layer, s]
-            if design.covariate_of[layer] >= 0:
-                covariate = design.covariates[design.covariate_of[layer], s]
+    cells, covariates = by_log_mean.reshape(strata, periods), design.covariates
+    for layer in range(len(design.path_of)):
+        c = design.covariate_of[layer]
+        for s in range(strata):
+            row, weight = design.path_of[layer, s], design.loading[layer, s]
+            if c >= 0:
                 for t in range(periods):
-                    path[t] += weight * cells[t] * covariate[t]
+                    by_paths[row, t] += weight * cells[s, t] * covariates[c, s, t]
             elif weight != 0.0:
                 for t in range(periods):
-                    path[t] += weight * cells[t]
+                    by_paths[row, t] += weight * cells[s, t]
     # by_values = by_paths basis'
     for p in range(len(pieces.groups)):
         columns, length = pieces.columns[p], pieces.periods[p]

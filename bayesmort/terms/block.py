@@ -112,6 +112,12 @@ class Block:
             for n, run in enumerate(runs)
         ]
 
+    @cached_property
+    def alike(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sets of strata with equal group and loading: one of each set, and each one's set."""
+        pairs = self.groups.member + 1j * (1 if self.loading is None else self.loading)
+        return np.unique(pairs, return_index=True, return_inverse=True)[1:]
+
     def sd(self, hyper: Mapping[str, Any]) -> Any:
         """The prior sd of each column, for NumPy and PyTensor values alike."""
         sd = hyper[f"{self.name}_sd"] if self.prior.pooled else self.prior.sd
@@ -153,11 +159,14 @@ def total_effect(paths: list[tuple[Block, np.ndarray]]) -> np.ndarray:
     joined: dict[Any, np.ndarray] = {}
     total: Any = 0.0
     for block, path in paths:
-        if block.loading is None and block.covariate is None:
-            key = block.groups.member.tobytes()
-            joined[key] = joined.get(key, 0.0) + block.groups.mixed(path)
-        else:
+        if block.covariate is not None:
             total += block.spread(path)
+            continue
+        member, path = block.groups.member, block.groups.mixed(path)
+        if block.loading is not None:
+            first, member = block.alike
+            path = path[..., block.groups.member[first], :] * block.loading[first, None]
+        joined[member.tobytes()] = joined.get(member.tobytes(), 0.0) + path
     # A grouping that is coarser than another is added to that one first.
     members = sorted((np.frombuffer(key, int) for key in joined), key=np.max)
     for number, member in enumerate(members):

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort import terms
+from bayesmort.inference import nuts
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +98,15 @@ def test_a_bad_fit_warns_wherever_it_shows(independent, tmp_path):
 def test_a_seed_repeats_the_chains(independent, sampled):
     again = bm.model("negative-binomial").fit(independent, seed=1, progress=False)
     assert again.posterior.equals(sampled.posterior)
+
+
+def test_short_paths_that_fail_are_followed_by_usual_ones(independent, sampled, monkeypatch):
+    monkeypatch.setattr(nuts, "_BRISK_SIZES", range(1000))
+    monkeypatch.setattr(nuts, "_BRISK_DEPTH", 1)
+    monkeypatch.setattr(nuts, "_BRISK_ACCEPT", 0.999)
+    fit = bm.model("negative-binomial").fit(independent, seed=1, progress=False)
+    assert any("longer paths" in note for note in fit.notes)
+    assert fit.posterior.equals(sampled.posterior)
 
 
 def test_mle_refuses_what_it_cannot_identify(simulated):

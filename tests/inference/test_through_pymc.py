@@ -96,6 +96,12 @@ def test_the_plain_model_simulates(name, scale):
     np.testing.assert_allclose(change, 1)
 
 
+def test_the_plain_model_can_be_drawn():
+    model = bm.model([LEVEL], adding=PyMC(holiday)).to_pymc(panel("2015:2016"))
+    drawn = pm.model_to_graphviz(model).source
+    assert "holiday -> log_mean" in drawn and "log_mean -> deaths" in drawn
+
+
 def test_draws_from_outside_become_a_fit():
     fit = bm.model([LEVEL]).fit(panel(), "2015:2018", method="laplace", seed=1)
     calm = (fit.posterior["intercept"] > np.inf).to_dataset(name="diverging")
