@@ -150,7 +150,8 @@ class Problem:
 
     def _variables(self, x: np.ndarray, theta: np.ndarray) -> Iterator[tuple[str, tuple]]:
         for position, (name, prior) in enumerate(self.hyperpriors.items()):
-            yield name, (("chain", "draw"), prior.constrain(theta[..., position]))
+            # On a strided view, NumPy 2.0's exp rounds by where in memory its result lies.
+            yield name, (("chain", "draw"), prior.constrain(theta[..., position].copy()))
         for block in self.blocks:
             sizes = [len(labels) for labels in block.coords.values()]
             values = np.take(x, self.index[block.name].reshape(sizes), axis=-1)

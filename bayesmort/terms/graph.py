@@ -84,12 +84,15 @@ class Function:
 
     def __init__(self, given: Sequence[Any], outputs: Sequence[Any]) -> None:
         import pytensor
+        from pytensor.compile.mode import get_mode
         from pytensor.tensor.random.type import RandomType
 
         inputs = [each.type() for each in given]
+        # PyTensor 2 runs sums and products of three or more factors one number at a time.
+        mode = get_mode(_INTERPRETED).excluding("local_mul_canonizer", "local_add_canonizer")
         with interpreted():
             outputs = replaced(outputs, dict(zip(given, inputs, strict=True)))
-            self._run = pytensor.function(inputs, outputs, on_unused_input="ignore")
+            self._run = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
         self._streams = [s for s in self._run.get_shared() if isinstance(s.type, RandomType)]
         self._lock, self._ran = threading.Lock(), False
 
