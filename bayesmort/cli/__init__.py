@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from bayesmort import __version__
+from bayesmort.core import interrupts
 from bayesmort.errors import BayesmortError, ConvergenceWarning
 
 _UNCONVERGED = 3
@@ -57,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if strict:
             warnings.simplefilter("default", ConvergenceWarning)
         try:
-            status = int(arguments.run(arguments) or 0)
+            with interrupts.repeated():
+                status = int(arguments.run(arguments) or 0)
             return status or (_UNCONVERGED if strict and ConvergenceWarning in heard else 0)
         except (BayesmortError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)

@@ -2,14 +2,12 @@
 
 import os
 import shutil
-import signal
-import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
+from bayesmort.core import interrupts
 from bayesmort.errors import StorageError
 
 _UNFINISHED = ".unfinished-"
@@ -23,7 +21,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with _interrupts(at_once=True):
+            with interrupts.at_the_latest(also_at_once=True):
                 yield draft
             with draft.open("r+b") as written:
                 os.fsync(written.fileno())
@@ -54,7 +52,7 @@ def together(folder: Path, *optional: str) -> Iterator[Path]:
         if not mark.exists():
             raise StorageError(f"Another run is writing to {folder}. Give each its own folder.")
         names = [path.name for path in draft.iterdir() if path != mark]
-        with _interrupts(at_once=False):
+        with interrupts.at_the_latest(also_at_once=False):
             for name in {*names, *optional}:
                 for old in [folder / name, *folder.glob(f".{name}.*.part")]:
                     old.unlink(missing_ok=True)
@@ -62,26 +60,3 @@ def together(folder: Path, *optional: str) -> Iterator[Path]:
                 (draft / name).replace(folder / name)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-
-
-@contextmanager
-def _interrupts(*, at_once: bool) -> Iterator[None]:
-    """Raise a Ctrl-C at the block's end, since HDF5's callbacks can swallow one raised at once."""
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield
-        return
-    heard = []
-
-    def remember(*arguments: Any) -> None:
-        heard.append(arguments)
-        if at_once:
-            usual(*arguments)
-
-    signal.signal(signal.SIGINT, remember)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-    if heard and (not at_once or usual is signal.default_int_handler):
-        usual(*heard[0])
