@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.inference import compat
+from bayesmort.inference import compat, screening
 from bayesmort.inference.settings import SAMPLED, Estimate
 
 RHAT_LIMIT, ESS_LIMIT = 1.01, 400
@@ -86,13 +86,17 @@ def diagnose(estimate: Estimate, method: str) -> Diagnostics:
 def chain_statistics(posterior: xr.Dataset) -> xr.Dataset:
     """The worst R-hat and effective sample sizes within each variable, by ArviZ."""
     az = compat.arviz()
-    names = list(posterior.data_vars)
+    names, suspects = list(posterior.data_vars), xr.Dataset()
+    for number, (name, values) in enumerate(posterior.data_vars.items()):
+        draws = values.transpose("chain", "draw", ...).values
+        draws = draws.reshape(*draws.shape[:2], -1)
+        suspects[name] = ("chain", "draw", f"suspect_{number}"), draws[..., screening.worst(draws)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # stuck or single chains give NaN, which is reported
         figures = {
-            "rhat": az.rhat(posterior).max(skipna=False),
-            "ess_bulk": az.ess(posterior, method="bulk").min(skipna=False),
-            "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)).min(skipna=False),
+            "rhat": az.rhat(suspects).max(skipna=False),
+            "ess_bulk": az.ess(suspects, method="bulk").min(skipna=False),
+            "ess_tail": az.ess(suspects, method="tail", prob=screening.TAILS).min(skipna=False),
         }
     return xr.Dataset(
         {
