@@ -4,6 +4,7 @@ import subprocess
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +27,11 @@ def _ours(fold: xr.Dataset, origin: int) -> tuple[float, np.ndarray]:
     return time.perf_counter() - started, draws.values
 
 
-def _theirs(fold: xr.Dataset, origin: int) -> tuple[float, np.ndarray]:
+def _theirs(trend: str, fold: xr.Dataset, origin: int) -> tuple[float, np.ndarray]:
     calendar = Calendar.of(fold)
     about = {
         "year": calendar.decimal - origin,
+        "whole_year": calendar.years - origin,
         "season": calendar.decimal % 1,
         "step": np.arange(len(calendar)),
         "training": (calendar.years <= origin) * 1,
@@ -38,8 +40,15 @@ def _theirs(fold: xr.Dataset, origin: int) -> tuple[float, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         files = [f"{folder}/fold.csv", f"{folder}/draws.csv"]
         cells.assign(stratum=cells["age"] + cells["sex"]).to_csv(files[0], index=False)
-        command = ["Rscript", str(Path(__file__).with_suffix(".R")), *files]
+        command = ["Rscript", str(Path(__file__).with_suffix(".R")), *files, trend]
         return float(subprocess.check_output(command)), pd.read_csv(files[1]).to_numpy().T
+
+
+_MODELS = {
+    "`default`, laplace": _ours,
+    "mgcv, spline trend": partial(_theirs, "spline"),
+    "mgcv, straight trend": partial(_theirs, "line"),
+}
 
 
 def compared(data: Path) -> list[dict[str, object]]:
@@ -51,7 +60,9 @@ def compared(data: Path) -> list[dict[str, object]]:
             fold = series.isel(time=(years > origin - 5) & (years <= origin + 1))
             ahead = fold["deaths"].isel(time=Calendar.of(fold).years > origin)
             weeks = ahead.sum(["age", "sex"], skipna=False).dropna("time").values
-            for model, run in (("`default`, laplace", _ours), ("mgcv `bam`", _theirs)):
+            if not rows:
+                _ours(fold, origin)  # R's loading of its library is not timed either
+            for model, run in _MODELS.items():
                 seconds, draws = run(fold, origin)
                 row = {"Model": model, "Seconds for a fold": seconds}
                 yearly = draws.sum(axis=1, keepdims=True), weeks.sum(keepdims=True)

@@ -1,8 +1,11 @@
 """The posterior precision of the coefficients, assembled with no design matrix."""
 
+from collections.abc import Hashable
 from itertools import combinations_with_replacement, product
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayesmort.inference.factor import Factor, Pattern
 from bayesmort.inference.problem import Problem, adder
@@ -15,18 +18,43 @@ class Curvature:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.pattern = problem, Pattern(problem.tiers)
         ordered = sorted(problem.blocks, key=lambda block: problem.index[block.name].min())
-        self._pairs = [
-            _Pair(problem, self.pattern, *pair)
-            for pair in combinations_with_replacement(ordered, 2)
-        ]
+        # Many blocks have the same groups and loading, and their pairs share the sums over cells.
+        kinds = {
+            block.name: (block.groups.member.tobytes(), problem.loading(block).tobytes())
+            for block in ordered
+        }
+        self._meetings: dict[Hashable, tuple[_Meeting, list[_Pair]]] = {}
+        for first, second in combinations_with_replacement(ordered, 2):
+            kind = kinds[first.name], kinds[second.name]
+            if kind not in self._meetings:
+                self._meetings[kind] = _meeting(problem, first, second), []
+            meeting, pairs = self._meetings[kind]
+            pairs.append(_Pair(problem, self.pattern, first, second, meeting))
 
     def factor(self, weights: np.ndarray, prior_precision: np.ndarray) -> Factor:
         """Factorise the precision for the given cell weights and prior."""
         buffer = self.pattern.buffer()
-        for pair in self._pairs:
-            pair.write(weights, buffer)
+        for meeting, pairs in self._meetings.values():
+            sums = meeting.adder @ weights
+            for pair in pairs:
+                pair.write(weights, sums, buffer)
         buffer[self.pattern.diagonal] += prior_precision
         return Factor(self.pattern, buffer)
+
+
+class _Meeting(NamedTuple):
+    """The pairs of two blocks' groups that have cells in common, and the sums over those."""
+
+    ours: np.ndarray
+    theirs: np.ndarray
+    adder: sparse.csr_array
+
+
+def _meeting(problem: Problem, first: Block, second: Block) -> _Meeting:
+    base = second.groups.member.max() + 1
+    met, member = np.unique(first.groups.member * base + second.groups.member, return_inverse=True)
+    loading = problem.loading(first) * problem.loading(second)
+    return _Meeting(met // base, met % base, adder(member, len(met), loading))
 
 
 class _Mixer:
@@ -49,13 +77,10 @@ class _Mixer:
 class _Pair:
     """The entries between two blocks: sums over the cells in which two of their groups meet."""
 
-    def __init__(self, problem: Problem, pattern: Pattern, first: Block, second: Block) -> None:
-        base = second.groups.member.max() + 1
-        met, member = np.unique(
-            first.groups.member * base + second.groups.member, return_inverse=True
-        )
-        self._adder = adder(member, len(met), problem.loading(first) * problem.loading(second))
-        ours, theirs = divmod(met, base)
+    def __init__(
+        self, problem: Problem, pattern: Pattern, first: Block, second: Block, meeting: _Meeting
+    ) -> None:
+        ours, theirs, self._adder = meeting
         self._mixers: list[_Mixer] = []
         if first.groups.mixing is not None:
             self._mixers.append(_Mixer(ours, theirs, first.groups.mixing))
@@ -80,8 +105,8 @@ class _Pair:
                 places = pattern.row_starts[rows][:, :, None], columns[:, None, :]
                 self._parts.append((one, other, periods, places))
 
-    def write(self, weights: np.ndarray, buffer: np.ndarray) -> None:
-        by_period, covariates = weights, None
+    def write(self, weights: np.ndarray, sums: np.ndarray, buffer: np.ndarray) -> None:
+        by_period, covariates = sums, (id(None), id(None))
         for one, other, periods, (rows, columns) in self._parts:
             # The stretches of a shock share their covariate, and so these sums.
             if covariates != (id(one.covariate), id(other.covariate)):

@@ -13,6 +13,8 @@ from scipy import linalg
 
 from bayesmort.inference.layout import Tier
 
+_WIDEST_FOR_LAPACK = 48
+
 
 class _Fill(NamedTuple):
     """Integrating a node out links two runs of its later coefficients, in another's panel."""
@@ -103,6 +105,17 @@ class Level(NamedTuple):
         return pulled
 
 
+def _invert(lower: np.ndarray, out: np.ndarray) -> None:
+    """Invert a triangle. By halves, most of the work is products, which are faster than LAPACK."""
+    if len(lower) > _WIDEST_FOR_LAPACK:
+        a, b = slice(len(lower) // 2), slice(len(lower) // 2, None)
+        _invert(lower[a, a], out[a, a])
+        _invert(lower[b, b], out[b, b])
+        out[a, b], out[b, a] = 0, -out[b, b] @ lower[b, a] @ out[a, a]
+    elif len(lower):
+        out[:] = linalg.lapack.dtrtri(lower.T)[0].T
+
+
 class Factor:
     """L with L L' = the matrix in `buffer`, which is overwritten."""
 
@@ -115,8 +128,7 @@ class Factor:
             lower = np.linalg.cholesky(nodes[..., : tier.width].swapaxes(1, 2))
             inverse, links = nodes[..., : tier.width], nodes[..., tier.width :]
             for number, link in enumerate(links):
-                if tier.width:
-                    inverse[number] = linalg.lapack.dtrtri(lower[number].T)[0].T
+                _invert(lower[number], inverse[number])
                 link[:] = inverse[number] @ link
                 for fill in fills[number]:
                     panels[fill.tier][fill.entries] -= link[:, fill.first].T @ link[:, fill.second]

@@ -45,13 +45,15 @@ def approximate(problem: Problem) -> Approximation:
     theta = problem.shapes.centre.copy()
     # Fixed probes make the search, and so every fit, repeatable.
     probes = np.random.default_rng(0).standard_normal((problem.size, 48))
-    x, last_step, damping = None, np.zeros_like(theta), 1.0
-    for _ in range(_MOST_ROUNDS):
-        precision = problem.precision(theta)
-        mode = _find_mode(curvature, problem.offset, precision, problem.dispersion(theta), x)
+    last_step, damping = np.zeros_like(theta), 1.0
+    # The first step in theta is long anyway, so the factor at the guess is good enough for it.
+    x, factor = _guess(curvature, problem.precision(theta), problem.dispersion(theta))
+    for number in range(_MOST_ROUNDS):
+        precision, phi = problem.precision(theta), problem.dispersion(theta)
+        mode = _find_mode(curvature, problem.offset, precision, phi, x, None if number else factor)
         gradient, information, drift = _marginal_slopes(problem, theta, mode, probes[:, :8])
         step = np.linalg.solve(information, gradient)
-        settled = step @ gradient < 0.08**2
+        settled = number > 0 and step @ gradient < 0.08**2
         if settled:
             break
         overshot = last_step @ gradient < -0.5 * last_step @ information @ last_step
@@ -66,7 +68,7 @@ def approximate(problem: Problem) -> Approximation:
     variance = _log_mean_variance(problem, mode.factor, probes)
     shift = variance / 2 * (1 - mode.mean / phi) / (1 + mode.mean / phi)
     if np.abs(shift).max() > 1e-3:
-        mode = _find_mode(curvature, problem.offset + shift, precision, phi, mode.x)
+        mode = _find_mode(curvature, problem.offset + shift, precision, phi, mode.x, mode.factor)
     return Approximation(
         theta,
         np.linalg.cholesky(np.linalg.inv(information)),
@@ -88,7 +90,8 @@ def maximise_likelihood(problem: Problem) -> Approximation:
         )
     curvature = Curvature(problem)
     precision = np.full(problem.size, _FLAT_PRECISION)
-    theta, x = problem.shapes.centre.copy(), None
+    theta = problem.shapes.centre.copy()
+    x, _ = _guess(curvature, precision, problem.dispersion(theta))
     for _ in range(_MOST_ROUNDS):
         phi = problem.dispersion(theta)
         mode = _find_mode(curvature, problem.offset, precision, phi, x, tolerance=1e-9)
@@ -114,21 +117,27 @@ def _dispersion_step(problem: Problem, mean: np.ndarray, phi: float) -> float:
     return float(np.clip(slope / bend, -1, 1) if bend > 0 else np.sign(slope))
 
 
+def _guess(curvature: Curvature, precision: np.ndarray, phi: float) -> tuple[np.ndarray, Factor]:
+    """Coefficients to start from, by least squares on the logs of the steadied counts."""
+    problem, deaths = curvature.problem, curvature.problem.deaths
+    mean = (deaths + deaths.sum(1, keepdims=True) / deaths.shape[1] + 0.1) / 2
+    weight = likelihood.score_and_weight(deaths, mean, phi)[1] * problem.counted
+    working = np.log(mean) - problem.offset + (deaths - mean) / mean
+    factor = curvature.factor(weight, precision)
+    return factor.solve(problem.project(weight * working)), factor
+
+
 def _find_mode(
     curvature: Curvature,
     offset: np.ndarray,
     precision: np.ndarray,
     phi: float,
-    x: np.ndarray | None,
+    x: np.ndarray,
+    factor: Factor | None = None,
     tolerance: float = 1e-3,
 ) -> _Mode:
     problem = curvature.problem
     deaths, counted = problem.deaths, problem.counted
-    if x is None:
-        guess = (deaths + deaths.sum(1, keepdims=True) / deaths.shape[1] + 0.1) / 2
-        weight = likelihood.score_and_weight(deaths, guess, phi)[1] * counted
-        working = np.log(guess) - offset + (deaths - guess) / guess
-        x = curvature.factor(weight, precision).solve(problem.project(weight * working))
 
     def evaluate(x: np.ndarray) -> tuple[float, np.ndarray]:
         log_mean = np.where(counted, offset + problem.effect(x), 0.0)
@@ -136,7 +145,7 @@ def _find_mode(
         return value, np.exp(np.minimum(log_mean, 300)) * counted
 
     value, mean = evaluate(x)
-    factor, factored_at = None, mean
+    factored_at = mean
     for _ in range(200):
         score, weight = likelihood.score_and_weight(deaths, mean, phi)
         # Factorising is the costly part, and weights that have hardly moved do not need it.

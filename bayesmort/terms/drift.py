@@ -83,7 +83,7 @@ class Drift(ByAge):
     def _balanced(self, frame: Frame) -> Groups:
         """Components of the groups' departures from their mean, weighted by recent deaths."""
         groups, loading = self._groups(frame), self._loading(frame)
-        root = groups.mixing_matrix().toarray()
+        root = groups.mixed(np.eye(groups.size))
         if loading is not None:
             root *= (np.bincount(groups.member, loading) / np.bincount(groups.member))[:, None]
         counted = np.flatnonzero(np.isfinite(frame.deaths).any(axis=1))
