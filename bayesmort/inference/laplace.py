@@ -58,7 +58,7 @@ def approximate(problem: Problem) -> Approximation:
             break
         overshot = last_step @ gradient < -0.5 * last_step @ information @ last_step
         damping = damping / 2 if overshot else min(1.0, damping * 1.5)
-        last_step = step * damping / max(1.0, np.abs(step).max() / 1.2)
+        last_step = step * damping / np.max(np.abs(step) / 1.2, initial=1.0)
         theta, x = theta + last_step, mode.x + drift @ last_step
     else:
         theta = theta - last_step

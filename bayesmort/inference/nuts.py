@@ -21,7 +21,8 @@ from bayesmort.inference.settings import Estimate, Settings
 _FULL_LENGTH = 1000
 # In a unit ball of this many dimensions, 15 steps fall just short of a U-turn and 31 go nearly full
 # circle. That costs twice as much and leaves the draws' distances from the centre as they were.
-_BRISK_SIZES, _BRISK_DEPTH, _BRISK_ACCEPT = range(4000, 12_000), 4, 0.78
+_BRISK_SIZES = range(4000, 12_000)
+_BRISK: dict[str, Any] = {"depth": 4, "accept": 0.78, "tune": 150}
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -63,19 +64,8 @@ def sample_problem(problem: Problem, normal: Approximation, settings: Settings) 
         draws = raw["parameters"].values
         return problem.posterior(draws[..., : problem.size], draws[..., problem.size :])
 
-    notes = []
-    if target.size in _BRISK_SIZES and _left_to_us(settings):
-        brisk = replace(settings, target_accept=_BRISK_ACCEPT)
-        first = run_with_care(
-            partial(_run, compiled, depth=_BRISK_DEPTH), label, brisk, tune, accept
-        )
-        if diagnose(first, "nuts").converged:
-            return first
-        notes = ["Sampled again with longer paths, since short ones did not converge."]
-        del first
-    estimate = run_with_care(partial(_run, compiled), label, settings, tune, accept)
-    estimate.notes = notes + estimate.notes
-    return estimate
+    brisk = partial(_run, compiled, **_BRISK) if target.size in _BRISK_SIZES else None
+    return run_with_care(partial(_run, compiled), label, settings, tune, accept, brisk=brisk)
 
 
 def _left_to_us(settings: Settings) -> bool:
@@ -111,29 +101,38 @@ def run_with_care(
     tune: int,
     accept: float,
     unjudged: Collection[str] = (),
+    brisk: Callable[[Settings], Estimate] | None = None,
 ) -> Estimate:
     """Sample, and if that falls short, again with smaller steps or longer chains.
 
-    Users who set the step size, or ask for few draws, get exactly what they asked for.
+    A `brisk` run, with short paths, is tried first. Users who set the step size, or ask for few
+    draws, get exactly what they asked for.
     """
     notes: list[str] = []
-    thinning = 1
-    for attempts_left in (2, 1, 0):
-        estimate = run(replace(settings, draws=settings.draws * thinning), tune, accept)
-        kept = {"draw": slice(None, None, thinning)}
-        estimate.posterior = label(estimate.posterior.isel(kept)).assign_coords(
-            draw=range(settings.draws)
-        )
+
+    def judged(estimate: Estimate, thinning: int) -> Estimate:
+        kept, numbers = {"draw": slice(None, None, thinning)}, {"draw": range(settings.draws)}
+        estimate.posterior = label(estimate.posterior.isel(kept)).assign_coords(numbers)
         # A divergence counts even if its draw is thinned away.
         diverging = estimate.sample_stats["diverging"].coarsen(draw=thinning).max().values
-        estimate.sample_stats = estimate.sample_stats.isel(kept).assign_coords(
-            draw=range(settings.draws)
-        )
+        estimate.sample_stats = estimate.sample_stats.isel(kept).assign_coords(numbers)
         estimate.sample_stats["diverging"] = (("chain", "draw"), diverging.astype(bool))
         estimate.convergence = chain_statistics(
             estimate.posterior.drop_vars(unjudged, errors="ignore")
         )
         estimate.notes = notes
+        return estimate
+
+    if brisk and _left_to_us(settings):
+        estimate = judged(brisk(settings), 1)
+        if diagnose(estimate, "nuts").converged:
+            return estimate
+        notes.append("Sampled again with longer paths, since short ones did not converge.")
+        del estimate  # its draws are large
+    thinning = 1
+    for attempts_left in (2, 1, 0):
+        longer = replace(settings, draws=settings.draws * thinning)
+        estimate = judged(run(longer, tune, accept), thinning)
         found = diagnose(estimate, "nuts")
         if found.converged or not attempts_left or not _left_to_us(settings):
             break

@@ -102,8 +102,7 @@ def test_a_seed_repeats_the_chains(independent, sampled):
 
 def test_short_paths_that_fail_are_followed_by_usual_ones(independent, sampled, monkeypatch):
     monkeypatch.setattr(nuts, "_BRISK_SIZES", range(1000))
-    monkeypatch.setattr(nuts, "_BRISK_DEPTH", 1)
-    monkeypatch.setattr(nuts, "_BRISK_ACCEPT", 0.999)
+    monkeypatch.setattr(nuts, "_BRISK", {"depth": 1, "tune": 150, "accept": 0.999})
     fit = bm.model("negative-binomial").fit(independent, seed=1, progress=False)
     assert any("longer paths" in note for note in fit.notes)
     assert fit.posterior.equals(sampled.posterior)
