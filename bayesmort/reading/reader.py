@@ -9,7 +9,7 @@ import xarray as xr
 from bayesmort.data import panel, resampling
 from bayesmort.errors import DataError, listed
 from bayesmort.reading import sources
-from bayesmort.reading.assembly import joining, quality
+from bayesmort.reading.assembly import coverage, joining, quality
 from bayesmort.reading.assembly.cube import cube
 from bayesmort.reading.assembly.records import records
 from bayesmort.reading.labels.headers import VALUE_ROLES
@@ -171,7 +171,8 @@ def _joined(data: xr.Dataset, population: Any, covariates: Any, options: Options
         decimal=options.decimal, date_order=options.date_order, redistribute=options.redistribute
     )
     if population is not None:
-        totals = {dim: [TOTAL] for dim in ("age", "sex") if dim not in data.dims}
+        split = {*data.dims, *coverage.parts(data)}
+        totals = {dim: [TOTAL] for dim in ("age", "sex") if dim not in split}
         wanted = replace(beside, expect="population", select=totals)
         people = _read_beside(population, data, wanted, options)
         quality.inspect_population(_within_years_of(people, data), data)
@@ -186,6 +187,8 @@ def _joined(data: xr.Dataset, population: Any, covariates: Any, options: Options
 def _read_beside(source: Source, data: xr.Dataset, options: Options, main: Options) -> xr.Dataset:
     """Read only the panel's regions if the source has them all, so that no other one matters."""
     regions = list(data["region"].values) if "region" in data.dims else main.select.get("region")
+    if options.expect == "population":
+        regions = coverage.parts(data).get("region", regions)
     if regions:
         options = replace(options, select={**options.select, "region": regions})
     other, findings = _read(source, replace(options, regions_optional=True))

@@ -1,5 +1,6 @@
 """Records as a Dataset in which every death has exactly one cell."""
 
+import json
 import math
 
 import numpy as np
@@ -10,16 +11,18 @@ from bayesmort.data.periods import Calendar
 from bayesmort.data.resampling import FLOWS
 from bayesmort.data.summing import COUNTS, counts_in
 from bayesmort.errors import DataError, listed, unknown
-from bayesmort.reading.assembly import margins, subtotals
+from bayesmort.reading.assembly import coverage, margins, subtotals
 from bayesmort.reading.assembly.absent_rows import with_absent_rows
 from bayesmort.reading.assembly.age_overlaps import without_overlaps
+from bayesmort.reading.assembly.doubled_labels import warn_of_doubles
 from bayesmort.reading.assembly.records import UNDATED_MARK, Records
 from bayesmort.reading.assembly.running_totals import per_period
 from bayesmort.reading.assembly.trimming import HAS_ROW, trimmed
 from bayesmort.reading.files.unpacking import check_cells
 from bayesmort.reading.labels import age_labels, spelling
-from bayesmort.reading.labels.spelling import TOTAL
-from bayesmort.reading.options import mapping, selection
+from bayesmort.reading.labels.headers import KEY_ROLES
+from bayesmort.reading.labels.spelling import TOTAL, UNKNOWN
+from bayesmort.reading.options import argument, mapping, selection
 from bayesmort.reading.tables.table import Table, distinct
 
 
@@ -110,10 +113,17 @@ def _counted_once(data: xr.Dataset, table: Table, waiting: dict[str, list[str]])
         data = data.sel({key: _chosen_labels(key, waiting[key], list(data[key].values))})
     if "age" in strata and not ("age" in whole and TOTAL in data["age"].values):
         data = without_overlaps(data, table.note)
+    summed = {}
     for dim in strata:
         if dim not in ("age", "sex"):
             data = subtotals.counted_once(data, dim, table.note, selected=dim in selected)
+        if dim not in KEY_ROLES:
+            warn_of_doubles(data, dim, table.note)
         if dim in whole:
+            labels = [str(label) for label in data[dim].values if label != UNKNOWN]
+            if labels and TOTAL not in labels and dim in KEY_ROLES and "deaths" in data:
+                summed[dim] = labels
+                table.attrs[coverage.SUMMED] = json.dumps(summed, ensure_ascii=False)
             data = margins.totals_only(data, dim)
     for dim in strata:
         if dim not in whole:
@@ -173,6 +183,11 @@ def _on_full_calendar(data: xr.Dataset, table: Table, frequency: str) -> xr.Data
     filled = np.zeros(data.sizes["time"], dtype=bool)
     for values in data.drop_vars(HAS_ROW).data_vars.values():
         filled |= values.notnull().values.reshape(len(filled), -1).any(axis=1)
+    if not filled.any() and coverage.SUMMED in table.attrs:
+        raise DataError(
+            f"{table.source} has no total, and every sum in its place lacks a part. If an absent "
+            f"row means no deaths, give {argument('absent', 'zero')}; otherwise read the parts."
+        )
     if not filled.any():
         raise DataError(f"{table.source} holds no values for this selection. Choose another.")
     first, last = data.indexes["time"][filled][[0, -1]]

@@ -10,10 +10,8 @@ from bayesmort.data.periods import Calendar
 from bayesmort.data.resampling import on_calendar
 from bayesmort.data.summing import in_age_bands, summed
 from bayesmort.errors import DataError, listed
+from bayesmort.reading.assembly import coverage
 from bayesmort.reading.labels import regions
-
-# A table that ends at this age or later is taken to hold everyone.
-_LAST_AGE_OF_TABLES = 99
 
 
 def with_population(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
@@ -26,18 +24,26 @@ def with_population(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
         )
     data = data.drop_vars("population", errors="ignore")
     people = people[["population"]]
+    assumed = [
+        f"The population has no {dim}, and is taken to be that of {listed(labels, 4)}."
+        for dim, labels in coverage.parts(data).items()
+        if dim not in people.dims
+    ]
     for dim in sorted(set(map(str, people.dims)) - {"time", "date", *panel.strata(data)}):
-        if dim == "region" and regions.are_countries(people[dim].values):
+        if (same := coverage.narrowed(people, data, dim)) is not None:
+            people = same
+        elif dim == "region" and regions.are_countries(people[dim].values):
             raise DataError(
                 f"{name} holds several countries, and the deaths name none. Read it first, with "
                 'select={"region": NAME}, or add a column of regions to the deaths.'
             )
-        if people.sizes[dim] > 1:
-            panel.note(data, f"The population is summed over {dim}, as the deaths are.")
+        elif people.sizes[dim] > 1:
+            assumed.append(f"The population is summed over {dim}, as the deaths are.")
         people = summed(people, dim)
     for dim in [dim for dim in panel.strata(data) if dim not in people.dims]:
         if data.sizes[dim] == 1 and dim == "region":
             people = people.expand_dims({dim: data[dim].values})
+            assumed.append(f"The population has no region, and is taken for {data[dim].item()}'s.")
         elif dim in ("age", "sex") and _holds_everyone(data, dim):
             data = summed(data, dim)
             panel.note(data, f"The deaths are summed over {dim}, as the population is.", loud=True)
@@ -48,7 +54,13 @@ def with_population(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
             )
     if "age" in people.dims:
         data, people = _on_common_ages(data, people)
-    people = _on_labels(people, data, name)
+    data = _on_periods(data, _on_labels(people, data, name))
+    for assumption in assumed:
+        coverage.note_assumption(data, assumption)
+    return data
+
+
+def _on_periods(data: xr.Dataset, people: xr.Dataset) -> xr.Dataset:
     calendar = Calendar.of(data)
     if not {"time", "date"} & set(people.dims):
         panel.note(data, "The population has no dates and is taken as constant.", loud=True)
@@ -109,7 +121,7 @@ def _on_common_ages(data: xr.Dataset, people: xr.Dataset) -> tuple[xr.Dataset, x
     if set(ours) <= set(theirs):
         return data, people
     lower, upper = ages.bounds(theirs[-1])
-    if _LAST_AGE_OF_TABLES < upper < math.inf and math.isinf(ages.bounds(ours[-1])[1]):
+    if coverage.LAST_AGE < upper < math.inf and math.isinf(ages.bounds(ours[-1])[1]):
         panel.note(data, f"The population ends at age {upper - 1:.0f}; older people are not in it.")
         theirs[-1] = ages.label(lower, math.inf)
         people = people.assign_coords(age=theirs)

@@ -163,10 +163,18 @@ def _one_frequency(table: Table, units: np.ndarray) -> str:
     found = [unit for unit in STEPS_PER_YEAR if unit in given]
     if len(found) == 1:
         return found[0]
+    places, names = np.zeros(len(units), int), [""]
+    if "region" in table.frame:
+        places, names = distinct(table.frame["region"])
     if asked in found:
-        table.note(f"Only the rows by {asked} are read; the file has {listed(found)}.")
+        finding = f"Only the rows by {asked} are read; the file has {listed(found)}."
+        if lost := sorted(set(places[units != UNDATED]) - set(places[units == asked])):
+            finding += (
+                f" That leaves out {listed(names[place] for place in lost)}. Read those on their "
+                "own, or let `excess_by_place` (bayesmort places) fit each on its own calendar."
+            )
+        table.note(finding, loud=bool(lost))
         return str(asked)
-    places = distinct(table.frame["region"])[0] if "region" in table.frame else np.zeros(len(units))
     everywhere = set(places[units == found[0]]) == set(places[units != UNDATED])
     if everywhere and set(found[1:]) <= {"quarter", "year"}:  # sums beside their parts
         other = argument("frequency", found[-1])

@@ -33,12 +33,15 @@ def per_period(data: xr.Dataset, table: Table, cumulative: bool) -> xr.Dataset:
 def _looks_cumulative(data: xr.Dataset) -> bool:
     cells = data["deaths"].values.reshape(data.sizes["time"], -1)
     totals = np.nansum(cells, axis=1)[~np.isnan(cells).all(axis=1)]
-    steps = np.diff(cells, axis=0)
-    rises, falls = (steps > 0).sum(), (steps < 0).sum()  # falls are corrections or new years
+    calendar = Calendar(data.indexes["time"], data.attrs["frequency"])
+    # A running total may start again each year, and otherwise falls only by corrections.
+    steps = np.diff(cells, axis=0)[(np.diff(calendar.years) == 0) | (calendar.per_year == 1)]
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
     if len(totals) < 6 or rises < 5 or falls > rises / 10:
         return False
-    long_run = len(totals) > 20 and rises >= 20 and data.attrs["frequency"] != "year"
-    return bool(long_run or totals.max() >= 4 * totals.min())
+    long_run = len(totals) > 20 and rises >= 20 and calendar.per_year > 1
+    growth = 2.5 if calendar.frequency == "quarter" else 4
+    return bool(long_run or totals.max() >= growth * totals.min())
 
 
 def _increments(data: xr.Dataset, table: Table) -> xr.DataArray:

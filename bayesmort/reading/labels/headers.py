@@ -34,6 +34,7 @@ _PATTERNS |= {
 }
 _PATTERNS["cumulative"] = rf"({_RUNNING} )*{pattern('deaths')}( {_RUNNING})*"
 _PATTERNS["remark"] = pattern("remark") + "|"
+_COUNTING_DAY = re.compile(rf"\b({pattern('on')} )?{pattern('new_year', 'year_end')}\b")
 _ROLES = {name: re.compile(form) for name, form in _PATTERNS.items()}
 
 
@@ -52,8 +53,8 @@ def role(header: str) -> str | None:
         for name, form in _ROLES.items():
             if form.fullmatch(plain(text)):
                 return name
-    undated = without(short, "new_year", "year_end")
-    return "population" if _ROLES["population"].fullmatch(plain(undated)) else None
+    undated = _COUNTING_DAY.sub("", plain(short)).split()
+    return "population" if _ROLES["population"].fullmatch(" ".join(undated)) else None
 
 
 def subject(title: str) -> str | None:

@@ -135,3 +135,43 @@ def test_calibration_is_the_papers_poisson_regression():
     xr.testing.assert_allclose(result.population, provisional.population * result.calibration)
     with pytest.raises(bm.DataError, match="both cover"):
         calibrate(provisional.isel(date=slice(12, None)), audited)
+
+
+@pytest.mark.parametrize(
+    ("dim", "ours", "theirs", "people"),
+    [
+        ("region", ["A", "C"], ["A", "B", "C"], 50_000),
+        ("region", ["DE", "FR"], ["Germany", "Italy", "France"], 50_000),
+        ("age", ["65-74", "75+"], ["0-64", "65-79", "80+"], 60_000),
+        ("age", ["0-14", "75+"], ["0-14", "15-74", "75+"], 50_000),
+        ("age", ["1", "2-95", "98-104"], ["0-14", "15-74", "75+"], 70_000),
+        ("sex", ["male"], ["female", "male", "total"], 20_000),
+    ],
+)
+def test_a_sum_of_some_labels_gets_the_same_people(dim, ours, theirs, people):
+    deaths = table("deaths", 100, year=[2020], **{dim: ours})
+    population = table("population", [10_000, 20_000, 40_000], year=[2020], **{dim: theirs})
+    at_once = read_quietly(deaths, select={dim: "total"}, population=population)
+    later = bm.join(read_quietly(deaths, select={dim: "total"}), population=population)
+    assert at_once.population.item() == later.population.item() == people
+
+
+def test_ages_that_the_population_cannot_match_are_refused():
+    deaths = table("deaths", 100, year=[2020], age=["65-74", "75+"])
+    population = table("population", 9000, year=[2020], age=["0-69", "70+"])
+    with pytest.raises(bm.DataError, match=r"ages 65\+, and the population's bands"):
+        bm.read(deaths, select={"age": "total"}, population=population)
+
+
+@pytest.mark.parametrize("bands", [{}, {"age": ["85+"]}])
+@pytest.mark.parametrize("named_in", ["deaths", "population"])
+def test_a_population_of_too_many_people_warns(named_in, bands):
+    def read(count):
+        ours = {"region": ["A"]} if named_in == "deaths" else {}
+        theirs = {} if ours else {"region": ["A", "B"]}
+        people = table("population", 100_000 / (1 + bool(theirs)), year=[2020], **theirs, **bands)
+        return read_quietly(table("deaths", count, year=[2020], **ours, **bands), population=people)
+
+    usual = 12_000 if bands else 1000
+    assert "The population " in found(read(usual)) and "same people" not in found(read(usual))
+    assert "same people" in found(read(usual // 6))

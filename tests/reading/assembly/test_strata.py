@@ -288,3 +288,21 @@ def test_a_column_that_splits_the_deaths_twice_is_announced():
     with pytest.warns(bm.DataWarning, match="2 times the deaths of Nation"):
         bm.read(table)
     assert bm.read(table, select={"group": "Nation"})["deaths"].sum() == total.sum()
+
+
+@pytest.mark.parametrize(
+    ("kinds", "counts", "warning"),
+    [
+        (["Registered", "Occurred"], [5000, 5060], "versions of one series"),
+        (["Home", "Hospital"], [5000, 5600], None),
+        (["Cancer (C00-C97)", "Lung cancer (C33-C34)"], [5000, 900], "share ICD codes"),
+        (["Heart (I00-I09,I20-I51)", "Infarction (I21.9)"], [5000, 900], "share ICD codes"),
+        (["Heart (I00-I09,I20-I51)", "Hypertension (I10,I12)"], [5000, 900], None),
+    ],
+)
+def test_labels_that_may_count_the_same_deaths_warn(kinds, counts, warning):
+    rows = {"year": [2019, 2019, 2020, 2020], "kind": kinds * 2, "deaths": counts * 2}
+    data = read_quietly(pd.DataFrame(rows))
+    assert ("more than once" in found(data)) == bool(warning)
+    assert (warning or "") in found(data)
+    assert not found(read_quietly(pd.DataFrame(rows), select={"kind": kinds[0]})).count("once")

@@ -210,3 +210,29 @@ def test_selected_months_keep_the_weeks_at_their_edges():
 def test_a_header_can_name_the_day_of_a_population(header, day):
     people = bm.read(pd.DataFrame({"year": [2018, 2019], header: [81000, 82000]}))
     assert people["population"].sel(date=f"2019-{day}") == 82000
+
+
+def test_regions_without_the_chosen_frequency_are_named():
+    rows = {
+        "date": ["2020-W01", "2020-W02", "2020-01", "2020-02"],
+        "region": ["Weekland", "Weekland", "Monthland", "Monthland"],
+        "deaths": [1, 2, 30, 40],
+    }
+    with pytest.warns(bm.DataWarning, match="That leaves out Weekland"):
+        assert bm.read(pd.DataFrame(rows), frequency="month").deaths.sum() == 70
+
+
+def test_quarters_that_add_up_within_each_year_warn():
+    quarters = [f"{year}-Q{quarter}" for year in (2019, 2020) for quarter in (1, 2, 3, 4)]
+    frame = pd.DataFrame({"quarter": quarters, "deaths": [290, 530, 760, 1010] * 2})
+    with pytest.warns(bm.DataWarning, match="like a running total"):
+        bm.read(frame)
+    own = bm.read(frame, columns={"deaths": "cumulative"})
+    assert own.deaths.values.tolist() == [290, 240, 230, 250] * 2
+
+
+def test_sums_that_all_lack_a_row_name_the_option_that_gives_them():
+    frame = pd.DataFrame({"year": [2019, 2020], "age": ["0-64", "65+"], "deaths": [3, 4]})
+    with pytest.raises(bm.DataError, match='absent="zero"'):
+        bm.read(frame, select={"age": "total"})
+    assert bm.read(frame, select={"age": "total"}, absent="zero").deaths.values.tolist() == [3, 4]

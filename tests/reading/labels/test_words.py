@@ -1,5 +1,6 @@
+import pandas as pd
 import pytest
-from reading_helpers import labels, periods, read_text
+from reading_helpers import labels, periods, read_quietly, read_text
 
 from bayesmort.reading.labels import age_labels, dates, headers
 
@@ -110,3 +111,11 @@ def test_periods(label, start):
 def test_what_is_no_period_or_age():
     assert dates.parse("2020 (January to June)") is None
     assert [age_labels.band(x) for x in ("-1", "1.5", "Median age", "3 months")] == [None] * 4
+
+
+@pytest.mark.parametrize(
+    "header", ["Population on 1 January", "Population au 1er janvier", "Bevolking op 1 januari"]
+)
+def test_a_population_on_a_day_of_the_year(header):
+    people = read_quietly(pd.DataFrame({"year": [2019, 2020], header: [5000, 5100]}))
+    assert people.population.sel(date="2020-01-01") == 5100

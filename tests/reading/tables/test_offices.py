@@ -35,6 +35,26 @@ def test_wonder_does_not_count_people_once_for_each_cause(tmp_path):
     assert (list(data), data.deaths.values.tolist()) == (["deaths"], [[30, 20]])
 
 
+@pytest.mark.parametrize("order", [[4, 3, 2, 1, 0], [1, 2, 3, 4]], ids=["reversed", "no notes"])
+def test_wonder_with_its_columns_rearranged(tmp_path, order):
+    rows = [
+        ["Notes", "Year", "Year Code", "Deaths", "Crude Rate"],
+        ["", "2019", "2019", "20", "2.2"],
+        ["", "2020", "2020", "30", "3.3"],
+        ["Total", "", "", "50", "2.7"],
+        ["Dataset: Underlying Cause of Death", "", "", "", ""],
+    ]
+    text = "\n".join(",".join(row[column] for column in order) for row in rows)
+    assert read_text(tmp_path, text).deaths.values.tolist() == [20, 30]
+
+
+def test_hmd_by_cohort_is_refused(tmp_path):
+    text = """Aland, Deaths (cohort 5x1)\tLast modified: 25 Sep 2021
+        Year Age Female Male Total / 1950 0+ 1.50 2.00 3.50 / 1951 0+ 3.00 4.00 7.00"""
+    with pytest.raises(bm.DataError, match="years of birth"):
+        read_text(tmp_path, text)
+
+
 def test_cdc_keeps_its_two_covid_columns_apart(tmp_path):
     causes = (
         '"COVID-19 (U071, Multiple Cause of Death)","COVID-19 (U071, Underlying Cause of Death)"'

@@ -59,6 +59,11 @@ def hmd(book: list[Sheet], options: Options) -> Table | None:
     if len(book) > 1 or find_header(book[0], "year", "age", "female", "male", "total") is None:
         return None
     table = layout.from_sheet(book[0], options)
+    if "cohort" in plain(table.title).split():
+        raise DataError(
+            f"{table.source} is by cohort, so its years are years of birth. Download the table "
+            "by period instead."
+        )
     years = mapped(table.frame["year"])
     if changed := sorted({year[:4] for year in set(years) if re.fullmatch(r"\d{4}[-+]", year)}):
         before = np.isin(years, [f"{year}-" for year in changed])

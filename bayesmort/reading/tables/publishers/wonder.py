@@ -17,6 +17,7 @@ from bayesmort.reading.tables.table import Table, distinct, mapped, rows_below
 _DERIVED = re.compile(r"\brate\b|confidence interval|standard error|of total deaths|^notes$")
 # Ways to split deaths but not people: each label repeats the whole population.
 _OF_DEATHS = re.compile(r"\b(icd|cause|ucd|mcd|place of death|autopsy|weekday|injury)\b")
+_NOT_LABELS = ("", "deaths", "population")
 _SETTINGS = re.compile(r"Title|Group By|Show |Calculate|Rate Options|Standard Population")
 
 
@@ -26,11 +27,12 @@ def export(book: list[Sheet], options: Options) -> Table | None:
     top = find_header(sheet, "deaths")
     names = [plain(name) for name in sheet.head[top or 0]]
     coded = any(f"{name} code" in names for name in names)
-    if top is None or sum([names[0] == "notes", "crude rate" in names, coded]) < 2:
+    if top is None or sum(["notes" in names, "crude rate" in names, coded]) < 2:
         return None
     rows = rows_below(sheet, top)
-    is_footer = ~np.any([mapped(rows[column]) != "" for column in rows.columns[1:]], axis=0)
-    query = _query("\n".join(mapped(rows[0])[is_footer]))
+    notes = names.index("notes") if "notes" in names else 0
+    is_footer = ~np.any([mapped(rows[c]) != "" for c in rows.columns if c != notes], axis=0)
+    query = _query("\n".join(mapped(rows[notes])[is_footer]))
     rows, headers = _with_plain_cells(rows[~is_footer].copy(), names), list(sheet.head[top])
     if re.fullmatch(r"\d{4}", year := query.get("Year/Month", "")) and "year" not in names:
         rows[len(headers)], headers = year, [*headers, "Year"]
@@ -52,11 +54,12 @@ def _query(footer: str) -> dict[str, str]:
 
 def _with_plain_cells(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """A total leaves empty what it sums over, and counts below 10 are suppressed."""
-    if "notes" in names:
-        is_total = mapped(rows[names.index("notes")], margin) == TOTAL
-        for column, name in enumerate(names):
-            if name and name not in ("deaths", "population"):
-                rows[column] = rows[column].mask(is_total & (mapped(rows[column]) == ""), TOTAL)
+    marked = mapped(rows[names.index("notes")], margin) == TOTAL if "notes" in names else None
+    for column, name in enumerate(names):
+        # Without the column Notes, a total still shows in an empty label beside an empty code.
+        if f"{name} code" in names or (marked is not None and name not in _NOT_LABELS):
+            is_total = mapped(rows[names.index(f"{name} code")]) == "" if marked is None else marked
+            rows[column] = rows[column].mask(is_total & (mapped(rows[column]) == ""), TOTAL)
     counts = names.index("deaths")
     rows[counts] = rows[counts].mask(mapped(rows[counts]) == "Suppressed", "<10")
     return rows
