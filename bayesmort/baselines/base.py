@@ -5,13 +5,13 @@ import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.baselines.training import note_odd_periods, training_data
+from bayesmort.baselines.training import note_odd_periods, training_data, warn_of_a_listed_pair
 from bayesmort.core import cores, options
 from bayesmort.data import panel, population
 from bayesmort.data.ranges import Range, as_ranges
@@ -164,7 +164,8 @@ class Model:
     def _prepare(
         self, data: xr.Dataset, train: Range | None, exclude: Any = ()
     ) -> tuple[Self, Frame, list[str]]:
-        model = self.replace(exclude=[*self.exclude, *as_ranges(exclude)])
+        model = excluding(self, exclude)
+        warn_of_a_listed_pair(train, model.exclude)
         notes: list[str] = []
         training = training_data(data, train, model.exclude, notes)
         frame = Frame(training, training)
@@ -268,3 +269,11 @@ class Model:
         from bayesmort.core.display import as_html
 
         return as_html(f"Model {self.name}", [self.description], self.summary())
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def excluding(model: AnyModel, ranges: Any) -> AnyModel:
+    """The model with further ranges left out of its training."""
+    return model.replace(exclude=[*model.exclude, *as_ranges(ranges)])

@@ -40,6 +40,15 @@ def training_data(
     return training
 
 
+def warn_of_a_listed_pair(train: Range | None, exclude: Sequence[str]) -> None:
+    """Who writes one range as a list of two bounds may well mean the same in `exclude`."""
+    if isinstance(train, list) and len(exclude) == 2 and ":" not in "".join(exclude):
+        warn(
+            f"`exclude` is a list of ranges, so only {exclude[0]} and {exclude[1]} are left out. "
+            f'To leave out all between them too, write "{exclude[0]}:{exclude[1]}".'
+        )
+
+
 def note_odd_periods(training: xr.Dataset, notes: list[str]) -> None:
     """Warn of single periods that would bend the baseline."""
     if odd := outliers.odd_periods(training):

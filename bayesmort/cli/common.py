@@ -117,10 +117,10 @@ def running(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def model(arguments: argparse.Namespace) -> "Model":
     """The model that the arguments name."""
-    from bayesmort.baselines import catalogue
+    from bayesmort.baselines import base, catalogue
 
     found = catalogue.model(arguments.model, **dict(arguments.set))
-    return found.replace(exclude=[*found.exclude, *arguments.exclude])
+    return base.excluding(found, arguments.exclude)
 
 
 def setting(text: str) -> tuple[str, Any]:

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import kl_div
 
-from bayesmort.data import panel
+from bayesmort.data import ages, panel
 from bayesmort.data.periods import Calendar
 
 # Ordinary flu and heat waves raise deaths by far more than anything ordinary lowers them.
@@ -16,13 +16,16 @@ _LEAST_PERIODS = 5
 
 
 def odd_periods(data: xr.Dataset) -> list[str]:
-    """Name the odd periods of all deaths together, or else of single regions."""
+    """Name the odd periods of all deaths together, or else of a region, an age or a sex."""
     calendar, deaths = Calendar.of(data), panel.cells(data, "deaths")
     parts = {"": np.ones(deaths.shape[1], bool)}
-    if data["deaths"].sizes.get("region", 0) > 1:
-        regions = data["region"].broadcast_like(data["deaths"].isel(time=0, drop=True))
-        of_cell = regions.transpose(*panel.strata(data)).values.ravel()
-        parts |= {f" in {region}": of_cell == region for region in data["region"].values}
+    sizes = {dim: data.sizes[dim] for dim in panel.strata(data)}
+    for dim in ("region", "age", "sex"):
+        if sizes.get(dim, 0) > 1:
+            labels = _decades(data["age"].values) if dim == "age" else data[dim].values
+            of_cell = xr.Variable(dim, labels).set_dims(sizes)
+            where = " in" if dim == "region" else f" for {dim}"
+            parts |= {f"{where} {label}": of_cell.values.ravel() == label for label in labels}
     counts, flat = step_sums(deaths, calendar, np.column_stack(list(parts.values())))
     usual, scatter = usual_counts(counts, flat, calendar)
     far = distances(counts, usual, scatter, calendar) > _FAR
@@ -32,6 +35,13 @@ def odd_periods(data: xr.Dataset) -> list[str]:
         f"{calendar.labels[i]}{names[j]} ({counts[i, j] / usual[i, j]:.0%})"
         for i, j in np.argwhere(far)
     ]
+
+
+def _decades(bands: np.ndarray) -> np.ndarray:
+    """A wider band for each: deaths at one age leap whenever a small cohort passes it."""
+    lower, upper = ages.edges(bands)
+    same = lower // 10 == lower[:, None] // 10
+    return np.array([ages.label(int(lower[row].min()), upper[row].max()) for row in same])
 
 
 def step_sums(

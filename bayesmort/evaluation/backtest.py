@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.baselines import catalogue
-from bayesmort.baselines.base import Model
+from bayesmort.baselines.base import Model, excluding
 from bayesmort.core import display
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
-from bayesmort.data.ranges import as_ranges, parse_range, parse_years
+from bayesmort.data.ranges import parse_range, parse_years
 from bayesmort.errors import DataError, ModelError
 from bayesmort.evaluation import scores
 from bayesmort.evaluation.runner import Runner, Task, outcome_table
@@ -151,8 +151,7 @@ def backtest(
     -------
     Backtest
     """
-    model, data = catalogue.model(model), panel.validate(data)
-    model = model.replace(exclude=[*model.exclude, *as_ranges(exclude)])
+    model, data = excluding(catalogue.model(model), exclude), panel.validate(data)
     method = method or quick_method(model)
     model.replace(method=method)  # refuses an unknown method before any work starts
     plan = _plan(Calendar.of(data), train_years, test_years, horizons)

@@ -7,10 +7,12 @@ import xarray as xr
 
 from bayesmort.data import panel
 from bayesmort.data.periods import Calendar
-from bayesmort.errors import DataError, listed
+from bayesmort.errors import DataError, listed, warn
 from bayesmort.summaries.matching import sum_ages
 from bayesmort.summaries.totals import check_prediction, totals
 from bayesmort.summaries.windows import Period
+
+_DISAGREEMENT = 0.15
 
 
 def completed_totals(
@@ -56,8 +58,29 @@ def with_reported(expected: xr.Dataset, nowcast: xr.Dataset) -> xr.Dataset:
             "way, and predict a range that includes the nowcast's last periods."
         )
     reported = _matched(nowcast[["reported"]], expected)["reported"].reindex(time=expected["time"])
+    _check_same_people(expected["observed"], reported, nowcast)
     observed = expected["observed"].where(expected["time"] < theirs.starts[0], reported)
     return expected.assign(observed=observed.transpose(*expected["observed"].dims))
+
+
+def _check_same_people(observed: xr.DataArray, reported: xr.DataArray, nowcast: xr.Dataset) -> None:
+    """The earliest periods that both have are the most settled, and must about agree."""
+    both, strata = observed.notnull() & reported.notnull(), set(observed.dims) - {"time"}
+    shared = both["time"][both.any(strata)]
+    early = {"time": shared.values[: -(-len(shared) // 2)]}
+    ours, theirs = (float(each.where(both).sel(early).sum()) for each in (observed, reported))
+    # The panel may come from a later release, and then holds what was still to come.
+    now = nowcast.sel(early)
+    growth = float(now["completed"].mean(["chain", "draw"]).sum()) / max(
+        float(now["reported"].sum()), 1
+    )
+    slack = _DISAGREEMENT * ours + 4 * ours**0.5 + 4
+    if not theirs - slack <= ours <= theirs * max(growth, 1) + slack:
+        warn(
+            f"The nowcast has {theirs:,.0f} deaths in {Calendar.of(now).span}, where the fitted "
+            f"data have {ours:,.0f}. Its counts take their place, so check that both are of the "
+            "same people; select the same regions and ages in both."
+        )
 
 
 def _matched(nowcast: xr.Dataset, expected: xr.Dataset) -> xr.Dataset:

@@ -38,6 +38,24 @@ def test_one_bad_period_is_named_and_fails_the_check(simulated, quick_fit, facto
     assert p_value(fit) < 0.01 and p_value(quick_fit) > 0.1
 
 
+def test_a_bad_period_is_found_in_one_age_but_a_small_cohort_is_none():
+    counts = np.random.default_rng(0).poisson(1000, (60, 40))
+    data = series(counts, frequency="month", age=[str(age) for age in range(50, 90)])
+    for year in range(5):
+        data["deaths"][12 * year : 12 * year + 12, 20 + year] *= 0.5
+    assert not odd_periods(data)
+    data["deaths"][59, 30:] *= 0.5
+    (found,) = odd_periods(data)
+    assert "-12 for age 80-89" in found
+
+
+def test_two_bounds_in_a_list_warn_where_train_is_written_so(simulated):
+    mean, pair = bm.model("mean"), ["2016-03", "2017-12"]
+    with pytest.warns(bm.DataWarning, match='write "2016-03:2017-12"'):
+        fit = mean.fit(simulated, ["2015", "2019"], exclude=pair)
+    assert fit.training["deaths"].isnull().all(fit.data["deaths"].dims[1:]).sum() == 2
+
+
 @pytest.mark.parametrize("frequency", ["day", "week", "month", "year"])
 @pytest.mark.parametrize("mean", [0.3, 20, 5000])
 def test_counting_noise_is_not_odd(frequency, mean):

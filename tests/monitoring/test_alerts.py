@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -54,3 +56,13 @@ def test_a_nowcast_carries_its_uncertainty_into_every_summary(registry, predicti
         bm.monitor(prediction(np.zeros((40, 3)), 1), now)
     with pytest.raises(bm.DataError, match="covers the days"):
         bm.monitor(prediction(np.zeros((40, 2)), 1, "day"), now)
+
+
+def test_a_nowcast_of_other_people_warns(registry, prediction):
+    now = bm.nowcast(registry(means=(2000, 1000))[0], seed=1)
+    final = now["completed"].mean(["chain", "draw"]).round()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        bm.excess(prediction(final.sum("region").values, 3000).squeeze(drop=True), nowcast=now)
+    with pytest.warns(bm.DataWarning, match="check that both are of the same people"):
+        bm.excess(prediction(final.values[:, 1], 1000).squeeze(drop=True), nowcast=now)
