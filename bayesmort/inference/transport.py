@@ -15,7 +15,7 @@ from bayesmort.inference.problem import Problem
 
 # Links that together move a coefficient by less than this many conditional sds are not worth
 # their time. Single ones are no guide: hundreds of tiny links to one shock can add up.
-_NEGLIGIBLE, _CUTS = 0.08, 0.1 / 2 ** np.arange(8)
+_NEGLIGIBLE, _CUTS = 0.04, 0.1 / 2 ** np.arange(8)
 _FEW_COEFFICIENTS, _FEW_CELLS = 60, 100
 _OVERSAMPLING, _WIDENING = 12, 1.3
 
