@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -112,6 +113,20 @@ def gradient(data: Path) -> dict[str, Any]:
     return {"gain": seconds[0] / seconds[1]}
 
 
+def thread_state(data: Path) -> dict[str, Any]:
+    """The gain in elapsed time, on a small model, if the sampler's threads keep their state."""
+    from bayesmort.inference import nuts
+
+    model, panel = bm.model("negative-binomial"), bm.read(data / MAIN_PANEL)
+    fit = partial(model.fit, panel, "2015:2019", seed=1, progress=False)
+    kept, dropped = [], []
+    for _ in range(3):
+        kept.append(fit().seconds)
+        with mock.patch.object(nuts, "keep_thread_state"):
+            dropped.append(fit().seconds)
+    return {"gain": min(dropped) / min(kept)}
+
+
 CASES: dict[str, Callable[[Path], dict[str, Any]]] = {
     "negative-binomial": partial(tuned, "negative-binomial", "nuts"),
     "negative-binomial, plain PyMC": partial(plain, "negative-binomial"),
@@ -128,6 +143,7 @@ CASES: dict[str, Callable[[Path], dict[str, Any]]] = {
     },
     "Europe": europe,
     "gradient": gradient,
+    "thread state": thread_state,
     "40 districts": partial(districts, 40),
     "400 districts": partial(districts, 400),
 }
