@@ -126,20 +126,30 @@ class Response:
                     f"The reference must be a number within the training values, {low:.3g} to "
                     f"{high:.3g}, not {given!r}."
                 )
+            ranges = np.array([self.percentiles((0, 100), cells) for cells in areas]).T
+            if (unseen := (given < ranges[0]) | (given > ranges[1])).any():
+                warn(
+                    f"The reference {given:g} lies outside the training values{self._in(unseen)}. "
+                    "The deaths there, and any sums that hold them, rest on a curve that is merely "
+                    "continued. Leave out `reference` to use each region's own minimum.",
+                    ModelWarning,
+                )
             return np.full((len(self._surfaces[0].coefficients), len(areas)), float(given))
         found = np.column_stack([self.minimum(cells) for cells in areas])
         ends = np.array([self.percentiles(_SEARCHED, cells) for cells in areas]).T
         lower, upper = np.quantile(found, [0.1, 0.9], axis=0)
         at_end = np.isclose(np.median(found, axis=0), ends).any(axis=0)
         if (vague := at_end | (upper - lower > np.ptp(ends, axis=0) / 2)).any():
-            area = self.frame.area
-            where = f" in {listed(np.array(self.frame.labels(area))[vague], 4)}" if area else ""
             warn(
-                f"The curve over {self.variable} has no clear minimum{where}. Measuring from each "
-                "draw's lowest point then overstates the deaths; give a `reference`.",
+                f"The curve over {self.variable} has no clear minimum{self._in(vague)}. Measuring "
+                "from each draw's lowest point then overstates the deaths; give a `reference`.",
                 ModelWarning,
             )
         return found
+
+    def _in(self, areas: np.ndarray) -> str:
+        dim = self.frame.area
+        return f" in {listed(np.array(self.frame.labels(dim))[areas], 4)}" if dim else ""
 
     def effects(self, values: np.ndarray, cell: int, references: np.ndarray) -> np.ndarray:
         """One cell's log rate ratio from values above and from values below each draw's reference.

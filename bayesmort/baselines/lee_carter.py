@@ -22,6 +22,7 @@ _LEAST_YEARS, _ADVISED_YEARS = 4, 10
 # Weak pulls keep strata with hardly any deaths finite: b toward 1 with this sd, and the rate
 # that a forecast starts from toward the fitted one by this many deaths.
 _SD_OF_B, _PRIOR_DEATHS = 2.0, 1.0
+_UNSETTLED = "the search for the maximum did not settle (if deaths are few, use wider age bands)"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -61,7 +62,7 @@ class LeeCarter(Classical):
         for sex in range(sexes.size):
             own = sexes.member == sex
             a[own], b[own], k[:, sex], settled = _maximise(deaths[:, own], exposure[:, own])
-            problems |= set() if settled else {"the search for the maximum did not settle"}
+            problems |= set() if settled else {_UNSETTLED}
         fitted = exposure[-1] * np.exp(a + b * k[-1, sexes.member])
         start = np.log((deaths[-1] + _PRIOR_DEATHS) / (fitted + _PRIOR_DEATHS))
         point = by_stratum(frame, a=a, b=b, jump_off=start)

@@ -21,6 +21,7 @@ from bayesmort.evaluation.runner import Runner, Task
 from bayesmort.reading.labels import regions
 from bayesmort.reading.places import read_places
 from bayesmort.summaries.excess import excess_measures, excess_table
+from bayesmort.summaries.incomplete import short_end
 from bayesmort.summaries.totals import totals
 from bayesmort.summaries.windows import Period
 
@@ -74,8 +75,8 @@ def excess_by_place(
         For each `period` and `region`: a country's `name` and ISO `code`; the columns of `excess`
         for the part of the period that is `covered`; `rank` (1 is the highest `p_score`) with
         `_lower` and `_upper`; the place's `frequency`, `train` and `predicted` ranges; `status`
-        ("ok", "poorly covered", "too short", "unconverged" or "failed"); and a `note` with the
-        reason or any warnings.
+        ("ok", "poorly covered", "too short", "too coarse", "unconverged" or "failed"); and a
+        `note` with the reason or any warnings.
     """
     model = catalogue.model(model)
     method = method or quick_method(model)
@@ -96,6 +97,10 @@ def excess_by_place(
             about[place] = {"status": "too short", "note": str(error)}
             continue
         about[place] |= {"frequency": data.attrs["frequency"], **ranges}
+        if _share_asked_for(Calendar.of(data), predict) < least_covered:
+            whole = f"Its {data.attrs['frequency']}s give {ranges['predicted']}"
+            about[place] |= {"status": "too coarse", "note": f"{whole}, not the range asked for."}
+            continue
         own_seed = int(
             np.random.SeedSequence([seed, zlib.crc32(place.encode())]).generate_state(1)[0]
         )
@@ -129,9 +134,10 @@ def excess_by_place(
 def _ranges(data: xr.Dataset, train: Range, predict: Range) -> dict[str, str]:
     """The parts of the two ranges that a place has."""
     calendar = Calendar.of(data)
-    past, future = (
-        parse_range(r, calendar.first_weekday).holds(calendar) for r in (train, predict)
-    )
+    spans = [parse_range(each, calendar.first_weekday) for each in (train, predict)]
+    past, future = (span.holds(calendar) for span in spans)
+    if spans[0].end <= spans[1].start:  # a long period may reach into both
+        past = past & ~future
     counted = np.isfinite(panel.cells(data, "deaths")).any(axis=1)
     years = calendar.days[past & counted].sum() / DAYS_PER_YEAR
     if years < _LEAST_YEARS - 0.05:
@@ -142,6 +148,16 @@ def _ranges(data: xr.Dataset, train: Range, predict: Range) -> dict[str, str]:
     if not (future & counted).any():
         raise DataError(f"The data cover {calendar.span}, with no count in the predicted range.")
     return {"train": calendar[past].span, "predicted": calendar[future].span}
+
+
+def _share_asked_for(calendar: Calendar, predict: Range) -> float:
+    """Periods count whole, so long ones may lie mostly outside the range."""
+    span = parse_range(predict, calendar.first_weekday)
+    if not span.cuts(calendar):
+        return 1.0
+    chosen = calendar[span.holds(calendar)]
+    inside = min(chosen.ends[-1], span.end) - max(chosen.starts[0], span.start)
+    return float(inside.days / chosen.days.sum())
 
 
 def _sums(
@@ -159,6 +175,9 @@ def _sums(
     fit = model.fit(data, train, method=method, seed=seed, progress=False)
     expected = fit.predict(predicted, covariates="typical" if typical else "observed")
     calendar = Calendar.of(expected)
+    if (short := short_end(expected)) is not None and short.any():
+        warn(f"The counts of {calendar[short].span} look incomplete, and count as missing.")
+        expected["observed"] = expected["observed"].where(xr.DataArray(~short, dims="time"))
     span = parse_range(asked, calendar.first_weekday)
     first = calendar.starts[0]
     while first > span.start:

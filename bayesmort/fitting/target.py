@@ -1,7 +1,6 @@
 """The periods to predict, with a population and covariates wherever the data have none."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +12,7 @@ from bayesmort.data.periods import Calendar
 from bayesmort.data.population import TREND_YEARS, beyond_known, interpolated
 from bayesmort.data.ranges import Range, reaching, select
 from bayesmort.errors import DataError, ModelError, collected, listed, unknown, warn
+from bayesmort.fitting import counterfactual
 from bayesmort.terms.frame import Frame
 
 Covariates: TypeAlias = Literal["observed", "typical"] | Mapping[str, Any]
@@ -46,7 +46,7 @@ def prepare(
     chosen = select(calendar, period, "predicted range")
     whole, assumed = data.reindex(time=calendar.starts), list[str]()
     if isinstance(covariates, Mapping):
-        whole = _changed(model, whole, covariates, assumed)
+        whole = counterfactual.changed(model, whole, covariates, calendar[chosen], assumed)
     target = whole.isel(time=chosen)
     people = data.get("population")
     if population is not None:
@@ -61,36 +61,6 @@ def prepare(
     frame = Frame(training, target.assign(deaths=asked), typical, people, blind)
     label = "counterfactual" if isinstance(covariates, Mapping) else stood_in or covariates
     return Target(target, frame, label, assumed)
-
-
-def _changed(
-    model: Model, whole: xr.Dataset, changes: Mapping[str, Any], assumed: list[str]
-) -> xr.Dataset:
-    for name, change in changes.items():
-        if name not in model.variables:
-            raise ModelError(f"Model {model.name}: " + unknown("covariate", name, model.variables))
-        factual = whole[name].broadcast_like(whole["deaths"]).astype(float)
-        values = change(factual.copy()) if callable(change) else change
-        if isinstance(values, Real) and np.isfinite(float(values)):
-            assumed.append(f"Counterfactual: {name} is {values:g} throughout.")
-            values = xr.full_like(factual, float(values))
-        elif isinstance(values, xr.DataArray) and set(values.dims) <= set(factual.dims):
-            for dim in values.dims:
-                matched = values.get_index(dim).isin(factual.get_index(dim))
-                if not (matched.any() if dim == "time" else matched.all()):
-                    raise DataError(
-                        f"The labels of {dim} in the counterfactual {name} are not the data's. "
-                        "Start from `fit.data`; periods go by their first day."
-                    )
-            values = values.reindex_like(factual).broadcast_like(factual).fillna(factual)
-            assumed.append(f"Counterfactual: {name} takes other values than the data's.")
-        else:
-            raise DataError(
-                f"The counterfactual {name} must be a number, a DataArray over time or strata, or "
-                "a function that returns one, such as `lambda degrees: degrees + 2`."
-            )
-        whole = whole.assign({name: values.transpose(*whole["deaths"].dims)})
-    return whole
 
 
 def _with_supplied(

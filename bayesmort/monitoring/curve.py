@@ -36,7 +36,8 @@ class ExcessCurve:
     waves
         For each wave: its first and last day, `start` and `end`; the `peak` of the curve;
         `excess` deaths and `p_score`, with `_lower` and `_upper`; `ongoing`, if it lasts to
-        the end of the counts; and `begun_before`, if it was already under way at their start.
+        the end of the counts; `begun_before`, if it was already under way at their start; and
+        `covered`, the share of its cells that have a count and so are in its `excess`.
     """
 
     table: pd.DataFrame
@@ -124,6 +125,7 @@ def excess_curve(
             "incomplete": incomplete,
         }
     )
+    positions, counts = np.flatnonzero(used), 1 - (summed["missing_cells"] / summed["cells"]).values
     final, draws, calendar = final[:, used], draws[:, used], calendar[used]
     above = (curve + np.quantile(errors, 0.025, axis=0))[used] > 0
     rows = []
@@ -140,11 +142,18 @@ def excess_curve(
                 *100 * (np.quantile(seen / np.maximum(drawn, 0.5), ends) - 1),
                 run.stop == len(calendar),
                 run.start == 0,
+                counts[positions[run.start] : positions[run.stop - 1] + 1].mean(),
             ]
         )
     kinds = dict.fromkeys(("start", "end", "peak"), "datetime64[ns]")
     kinds |= dict.fromkeys(_MEASURES, "float") | {"ongoing": "bool", "begun_before": "bool"}
+    kinds["covered"] = "float"
     waves = pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+    if (waves["covered"] < 1).any():
+        warn(
+            "Counts are missing within a wave, and its excess deaths are those of the counted "
+            "cells alone (see `covered`)."
+        )
     if waves["begun_before"].any():
         warn(
             f"A wave is already under way in {calendar.labels[0]}, where the range begins. Its "

@@ -31,6 +31,7 @@ _HEADERS = {
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 # Reading finds these faults in any table of releases, and completing the counts is their remedy.
 _EXPECTED = ("look incomplete", "counts are missing", "far below")
+_RECENT_DAYS = 56
 
 
 class UndatedError(DataError):
@@ -198,6 +199,20 @@ def _layout(data: xr.Dataset) -> str:
     return f"{calendar.frequency}s{first} by {listed(sorted(panel.strata(data))) or 'nothing else'}"
 
 
+def _end_of_registrations(registered: pd.DatetimeIndex, last: pd.Timestamp) -> pd.Timestamp | None:
+    """The day after which only stray dates follow, which would pass for weeks without deaths."""
+    days, counts = np.unique((registered - last).days, return_counts=True)
+    if len(days) < 2:
+        return None
+    so_far = counts.cumsum()
+    before = np.append(0, so_far)[np.searchsorted(days, days - _RECENT_DAYS, side="right")]
+    due = (so_far - before) / _RECENT_DAYS * -days
+    # Some offices register in batches, so only a pause far longer than any before it counts.
+    longest = np.maximum.accumulate(np.diff(days, prepend=days[0] - 3))
+    ended = (-days > 2 * longest) & (due > 30) & (so_far[-1] - so_far < 0.02 * due + 1)
+    return last + pd.Timedelta(days=days[ended.argmax()]) if ended.any() else None
+
+
 def _registered(
     table: Table,
     column: str,
@@ -212,6 +227,13 @@ def _registered(
     if (registered < died).any():
         raise table.fault(registered < died, column, "lies before the death. Correct it.")
     last = registered.max() if last is None else min(last, registered.max())
+    if (end := _end_of_registrations(registered[registered <= last], last)) is not None:
+        raise table.fault(
+            (registered > end) & (registered <= last),
+            column,
+            f"lies after {end:%Y-%m-%d}, when the registrations all but end. Correct it, or give "
+            "the day up to which the file is complete as `as_of`.",
+        )
     frequency = reading.pop("frequency", None) or "week"
     ignored = [plain(h) for h, role in reading["columns"].items() if role == "ignore"]
     strata = [

@@ -94,7 +94,8 @@ class Bulletin:
                 {
                     "start": f"{wave['start']:%Y-%m-%d}" + " or earlier" * wave["begun_before"],
                     "end": "ongoing" if wave["ongoing"] else f"{wave['end']:%Y-%m-%d}",
-                    "excess deaths": _with_bounds(wave, "excess"),
+                    "excess deaths": _with_bounds(wave, "excess")
+                    + f", in the {wave['covered']:.0%} that has counts" * (wave["covered"] < 1),
                     "% of expected": _with_bounds(wave, "p_score"),
                 }
                 for _, wave in waves.iterrows()

@@ -26,10 +26,10 @@ def looks_incomplete(summed: xr.Dataset, calendar: Calendar) -> xr.DataArray:
     draws = summed["draws"].values.reshape(-1, *counts.shape)
     longest = max(1, round(_LONGEST_YEARS * calendar.per_year))
     marked = np.column_stack(
-        [_short_end(counts[:, s], draws[:, :, s], longest) for s in range(counts.shape[1])]
+        [_short_run(counts[:, s], draws[:, :, s], longest) for s in range(counts.shape[1])]
     )
     whole = np.where(np.isnan(counts).all(axis=1), np.nan, np.nansum(counts, axis=1))
-    marked |= _short_end(whole, np.nansum(draws, axis=2), longest)[:, None]
+    marked |= _short_run(whole, np.nansum(draws, axis=2), longest)[:, None]
     return observed.copy(data=marked.reshape(observed.shape)) & observed.notnull()
 
 
@@ -40,20 +40,27 @@ def mark_incomplete(
     period: Period = "total",
     cumulative: bool = False,
 ) -> pd.DataFrame:
-    """Give a table of `excess` the column `incomplete`, if `read` too has found the end short."""
-    calendar = Calendar.of(expected)
-    counted = np.flatnonzero(np.isfinite(panel.cells(expected, "observed")).any(axis=1))
-    found = [each for each in panel.findings(expected) if "look incomplete" in each]
-    if not len(counted) or not any(calendar.labels[counted[-1]] in each for each in found):
+    """Give a table of `excess` the column `incomplete`, where `short_end` calls for it."""
+    if (marked := short_end(expected, by)) is None:
         return table
-    marked = looks_incomplete(totals(expected, by, "step", quiet=True), calendar).values
+    calendar = Calendar.of(expected)
     rows = windows(calendar, period).members @ marked.reshape(len(calendar), -1)
     if rows.any():
         table["incomplete"] = (np.logical_or.accumulate(rows) if cumulative else rows).ravel()
     return table
 
 
-def _short_end(counts: np.ndarray, draws: np.ndarray, longest: int) -> np.ndarray:
+def short_end(expected: xr.Dataset, by: str | Sequence[str] | None = None) -> np.ndarray | None:
+    """`looks_incomplete` for a prediction, if `read` too has found the end of its counts short."""
+    calendar = Calendar.of(expected)
+    counted = np.flatnonzero(np.isfinite(panel.cells(expected, "observed")).any(axis=1))
+    found = [each for each in panel.findings(expected) if "look incomplete" in each]
+    if not len(counted) or not any(calendar.labels[counted[-1]] in each for each in found):
+        return None
+    return looks_incomplete(totals(expected, by, "step", quiet=True), calendar).values
+
+
+def _short_run(counts: np.ndarray, draws: np.ndarray, longest: int) -> np.ndarray:
     marked = np.zeros(len(counts), bool)
     filled = np.flatnonzero(np.isfinite(counts))[-2 * longest - 2 :]
     if not len(filled):

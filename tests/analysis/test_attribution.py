@@ -125,3 +125,10 @@ def test_a_heat_wave_beyond_the_curve_is_announced(fit, data):
     struck = data.assign(deaths=data["deaths"] * (1 + (data["time"] == hottest)))
     with pytest.warns(bm.ModelWarning, match="too flat for the heat of 2017-W"):
         bm.attributable(fitted(struck), SUMMER)
+
+
+def test_a_reference_that_one_region_never_saw_is_announced(data):
+    tropical = data.copy(deep=True)
+    tropical["temperature"][:, 2] = 26 + tropical["temperature"][:, 2] / 8
+    with pytest.warns(bm.ModelWarning, match="reference 20 lies outside .* in Simulated 3\\."):
+        bm.attributable(fitted(tropical), reference=20)

@@ -87,3 +87,17 @@ def test_plots_name_every_row_and_uneven_ends(quick_prediction):
             "3 of 4 reach 2021-12" in plot(quick_prediction.assign(observed=observed)).get_xlabel()
         )
         assert not plot(quick_prediction).get_xlabel()
+
+
+def test_other_periods_and_incomplete_counts_are_not_ranked():
+    months = pd.date_range("2015", "2020-12", freq="MS")
+    whole = pd.DataFrame({"date": months, "deaths": np.random.default_rng(0).poisson(3000, 72)})
+    late = whole.assign(deaths=whole["deaths"].where(months < "2020-11", 300))
+    annual = whole.groupby(months.year.rename("year"))["deaths"].sum().reset_index()
+    places = {"whole": whole, "late": late, "annual": annual}
+    with pytest.warns(bm.DataWarning, match="Not ranked"):
+        table = bm.excess_by_place(places, "2015:2019", "2020-07:2020-12", workers=1)
+    table = table.set_index("region").loc[list(places)]
+    assert list(table["status"]) == ["ok", "poorly covered", "too coarse"]
+    assert table["covered"]["late"] < 0.7 and abs(table["p_score"]["late"]) < 5
+    assert "2020-12 look incomplete, and count as missing" in table["note"]["late"]

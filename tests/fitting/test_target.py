@@ -114,6 +114,25 @@ def test_counterfactuals_are_paired_with_the_factual_prediction(fit):
             fit.predict("2020", covariates=wrong)
 
 
+def test_a_counterfactual_of_other_periods_is_averaged_or_refused(fit):
+    def expected(values):
+        return fit.predict("2020", covariates={"temperature": values})["expected_point"].values
+
+    def dated(values, dates):
+        return xr.DataArray(np.broadcast_to(values, len(dates)), {"time": dates})
+
+    days = pd.date_range("2020-01-01", "2020-12-31")
+    around_ten = 10 + (days.day - (days.days_in_month + 1) / 2) / 5
+    np.testing.assert_allclose(expected(dated(around_ten, days)), expected(10))
+    with pytest.raises(bm.DataError, match="one value for each quarter"):
+        expected(dated(10, pd.date_range("2020", periods=4, freq="QS")))
+    factual = fit.predict("2020")["expected_point"].values
+    julys = dated(10, pd.to_datetime(["2019-07", "2020-07"]))
+    assert np.flatnonzero(expected(julys) != factual).tolist() == [6]
+    with pytest.warns(bm.DataWarning, match="no value in 2020-01:2020-12"):
+        expected(dated(10, pd.date_range("2018", periods=12, freq="MS")))
+
+
 def test_a_covariate_far_outside_its_training_range_is_named(fit):
     with warnings.catch_warnings(action="error"):
         fit.predict("2020:2022")

@@ -38,7 +38,10 @@ def test_a_slow_epidemic_is_followed_across_a_gap(prediction):
     rise = 0.2 * np.exp(-(((DAYS - 180) / 40) ** 2))
     counts = np.random.default_rng(0).poisson(100 * (1 + rise)).astype(float)
     counts[170:175] = np.nan
-    curve = bm.excess_curve(prediction(counts, 100, "day"))
+    with pytest.warns(bm.DataWarning, match="missing within a wave"):
+        curve = bm.excess_curve(prediction(counts, 100, "day"))
+    days = (curve.waves["end"] - curve.waves["start"]).dt.days + 1
+    assert curve.waves["covered"].item() == pytest.approx(1 - 5 / days.item())
     assert (curve.table["p_score"] - 100 * rise).abs().mean() < 2.5  # the raw days err by 8
     assert curve.table["p_score"].isna().sum() == 5
     assert len(curve.waves) == 1

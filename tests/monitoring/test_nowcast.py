@@ -115,6 +115,10 @@ def test_single_deaths_with_a_date_of_registration():
     assert now["time"][-1] == np.datetime64("2024-07-22")
     assert now["reported"][-1].sum() == (last["registered"] <= "2024-07-30").sum()
     assert last_draws(now).sum(axis=(2, 3)).mean() == pytest.approx(len(last), rel=0.2)
+    known = deaths[deaths["registered"] <= "2024-07-30"].reset_index(drop=True)
+    known.loc[6, "registered"] = pd.Timestamp("2024-08-30")
+    with pytest.raises(bm.DataError, match=r"row 7.*after 2024-07-30.*`as_of`"):
+        bm.nowcast(known)
     deaths.loc[3, "registered"] = pd.Timestamp("2023-01-01")
     with pytest.raises(bm.DataError, match=r"row 4.*before the death"):
         bm.nowcast(deaths)
