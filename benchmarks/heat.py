@@ -42,11 +42,17 @@ def papers_model() -> bm.Model:
 
 
 def planted(
-    seed: int, regions: int = 1, years: int = 6, weekly: bool = True, shock: float = 0.03
+    seed: int,
+    regions: int = 1,
+    years: int = 6,
+    weekly: bool = True,
+    shock: float = 0.03,
+    corner: bool = False,
 ) -> xr.Dataset:
     """Simulated deaths with a known curve; `heat` and `cold` are the true attributable deaths.
 
     The curve is two parabolas that meet at `REFERENCE`, which the model's spline only approximates.
+    With `corner` it is two straight lines, which no spline follows where they meet.
     """
     rng, days = np.random.default_rng(seed), 7 if weekly else 1
     dates = pd.date_range("2012-01-02", periods=364 * years // days, freq=f"{days}D")
@@ -59,8 +65,10 @@ def planted(
     degrees = 11 - 8 * winter + 2.8 * wander(6, 1) + wander(6, regions)
     quick, slow = (np.exp(-np.arange(21 // days + 1) * days / fading) for fading in (3, 8))
     size = rng.lognormal(0, 0.2, regions) if regions > 1 else 1
-    heat = size * lfilter(quick / quick.sum(), 1, 0.004 * (degrees - REFERENCE).clip(0) ** 2, 0)
-    cold = lfilter(slow / slow.sum(), 1, 0.0004 * (REFERENCE - degrees).clip(0) ** 2, 0)
+    above, below = (degrees - REFERENCE).clip(0), (REFERENCE - degrees).clip(0)
+    hot, cool = (0.03 * above, 0.01 * below) if corner else (0.004 * above**2, 0.0004 * below**2)
+    heat = size * lfilter(quick / quick.sum(), 1, hot, 0)
+    cold = lfilter(slow / slow.sum(), 1, cool, 0)
     others = 0.06 * winter + shock * wander(30, 1) * np.exp(0.4 * winter)
     deaths = rng.poisson(600 * days / regions * np.exp(others + heat + cold))
     cells = {"deaths": deaths, "temperature": degrees}
@@ -114,6 +122,12 @@ def recovery(_: Path) -> str:
         ("Weekly, with shocks; the model has none", {}, bm.model("heat", without="shock")),
         ("Weekly, without shocks", {"shock": 0}, bm.model("heat")),
         ("Daily, with shocks", {"weekly": False}, bm.model("heat")),
+        ("Weekly, with shocks; the curve has a corner", {"corner": True}, bm.model("heat")),
+        (
+            "The same, without the finer bends",
+            {"corner": True},
+            bm.model("heat", without="temperature_detail"),
+        ),
     ):
         ratios, held = [], []
         for seed in range(RUNS):

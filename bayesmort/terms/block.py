@@ -101,6 +101,8 @@ class Block:
         periods, width = self.basis.shape
         covariate = None if self.covariate is None else np.ascontiguousarray(self.covariate.T)
         if covariate is not None and self._by_column:
+            if (covariate == covariate[:, :1]).all():  # as when all strata have the same weather
+                return [Piece(slice(0, width), slice(0, periods), covariate[:, 0].T, None)]
             return [
                 Piece(slice(k, k + 1), slice(0, periods), np.ones((periods, 1)), covariate[k])
                 for k in range(width)
