@@ -27,7 +27,7 @@ def export(book: list[Sheet], options: Options) -> Table | None:
     top = find_header(sheet, "deaths")
     names = [plain(name) for name in sheet.head[top or 0]]
     coded = any(f"{name} code" in names for name in names)
-    if top is None or sum(["notes" in names, "crude rate" in names, coded]) < 2:
+    if top is None or sum([names[0] == "notes", "crude rate" in names, coded]) < 2:
         return None
     rows = rows_below(sheet, top)
     notes = names.index("notes") if "notes" in names else 0
