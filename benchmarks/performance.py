@@ -24,7 +24,12 @@ Runs = dict[tuple[str, str], dict[str, Any]]
 EARLIER = ", earlier"
 # A first run fills the compilers' caches; jobs that need them are also timed a second time.
 _ALSO_WARM = ("negative-binomial", "default")
-_FIGURES = {"rate": "ESS per second", "seconds": "time", "memory": "memory"}
+_FIGURES = {
+    "rate": "ESS per second",
+    "seconds": "time",
+    "memory": "memory",
+    "fit_seconds": "elapsed time of the fit alone",
+}
 _RATIOS = (
     ("negative-binomial", "negative-binomial, plain PyMC", "rate"),
     ("negative-binomial", "brms", "rate"),
@@ -40,6 +45,7 @@ _RATIOS = (
         )
         for figure in ("seconds", "memory")
     ),
+    *((f"20 years by {unit}", f"2 years by {unit}", "fit_seconds") for unit in ("week", "day")),
     ("weekly states", "weekly states" + EARLIER, "rate"),
     *((job, job + EARLIER, "seconds") for job in (*_ALSO_WARM, "400 districts")),
 )
