@@ -11,6 +11,8 @@ from bayesmort.data.periods import Calendar
 # Ordinary flu and heat waves raise deaths by far more than anything ordinary lowers them.
 _LOW, _HIGH = 0.8, 1.7
 _HIGH_FOR_A_DAY = 2.5
+# Flu and heat, or their absence, move the deaths of the oldest further than those of all.
+_LOW_IN_A_GROUP, _HIGH_IN_A_GROUP = 0.7, 2.0
 _FAR = 6.0
 _LEAST_PERIODS = 5
 
@@ -29,8 +31,10 @@ def odd_periods(data: xr.Dataset) -> list[str]:
     counts, flat = step_sums(deaths, calendar, np.column_stack(list(parts.values())))
     usual, scatter = usual_counts(counts, flat, calendar)
     far = distances(counts, usual, scatter, calendar) > _FAR
-    far[far[:, 0], 1:] = False
     names = list(parts)
+    of_people = np.array([name.startswith(" for ") for name in names])
+    far &= ~of_people | (counts < _LOW_IN_A_GROUP * usual) | (counts > _HIGH_IN_A_GROUP * usual)
+    far[far[:, 0], 1:] = False
     return [
         f"{calendar.labels[i]}{names[j]} ({counts[i, j] / usual[i, j]:.0%})"
         for i, j in np.argwhere(far)

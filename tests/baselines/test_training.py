@@ -65,3 +65,10 @@ def test_counting_noise_is_not_odd(frequency, mean):
     assert not odd_periods(data)
     data["deaths"][periods // 2, 3] = 0
     assert bool(odd_periods(data)) or mean < 5000
+
+
+@pytest.mark.parametrize("years", [4, 5, 10])
+def test_no_age_or_sex_is_odd_in_germanys_ordinary_years(germany, years):
+    for last in range(2012, 2020):
+        found = odd_periods(germany.sel(time=slice(str(last - years + 1), str(last))))
+        assert not [each for each in found if " for " in each]
