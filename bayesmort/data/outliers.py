@@ -25,9 +25,9 @@ def odd_periods(data: xr.Dataset) -> list[str]:
     for dim in ("region", "age", "sex"):
         if sizes.get(dim, 0) > 1:
             labels = _decades(data["age"].values) if dim == "age" else data[dim].values
-            of_cell = xr.Variable(dim, labels).set_dims(sizes)
+            of_cell = xr.Variable(dim, labels).set_dims(sizes).values.ravel()
             where = " in" if dim == "region" else f" for {dim}"
-            parts |= {f"{where} {label}": of_cell.values.ravel() == label for label in labels}
+            parts |= {f"{where} {label}": of_cell == label for label in labels}
     counts, flat = step_sums(deaths, calendar, np.column_stack(list(parts.values())))
     usual, scatter = usual_counts(counts, flat, calendar)
     far = distances(counts, usual, scatter, calendar) > _FAR

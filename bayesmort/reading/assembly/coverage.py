@@ -13,7 +13,7 @@ from bayesmort.reading.labels import regions
 # The attribute with the labels whose sum stands for a total that the file does not give.
 SUMMED = "summed"
 # A table that ends at this age or later is taken to hold everyone.
-LAST_AGE = 99
+_LAST_AGE = 99
 # Ages at which nobody died may have no row, so short gaps between ages are none.
 _LONGEST_GAP = 10
 # About half the lowest national death rates: at age 0 with the growth by year, and over all ages.
@@ -35,10 +35,25 @@ def parts(data: xr.Dataset) -> dict[str, list[str]]:
 def _spans(labels: list[str]) -> list[str]:
     lower, upper = ages.edges(labels)
     lower[0] *= lower[0] > _LONGEST_GAP
-    upper[-1] = np.inf if upper[-1] > LAST_AGE else upper[-1]
+    upper[-1] = np.inf if upper[-1] > _LAST_AGE else upper[-1]
     gaps = np.flatnonzero(lower[1:] - upper[:-1] > _LONGEST_GAP)
     starts, ends = lower[np.r_[0, gaps + 1]], upper[np.r_[gaps, -1]]
     return [ages.label(int(start), end) for start, end in zip(starts, ends, strict=True)]
+
+
+def counterparts(ours: list[str], theirs: list[str]) -> dict[str, list[str]]:
+    """For each of our labels, those of the other side that may mean the same."""
+    known = set(theirs)
+    return {x: [x] if x in known else regions.matches(x, theirs) for x in ours}
+
+
+def open_ended(people: xr.Dataset) -> xr.Dataset:
+    """The population with an open last band, if that ends late enough to hold everyone."""
+    *younger, last = people["age"].values
+    lower, upper = ages.bounds(last)
+    if upper <= _LAST_AGE:
+        return people
+    return people.assign_coords(age=[*younger, ages.label(lower, np.inf)])
 
 
 def narrowed(people: xr.Dataset, data: xr.Dataset, dim: str) -> xr.Dataset | None:
@@ -47,15 +62,12 @@ def narrowed(people: xr.Dataset, data: xr.Dataset, dim: str) -> xr.Dataset | Non
     if ours is None:
         return None
     if dim != "age":
-        found = [[label] if label in theirs else regions.matches(label, theirs) for label in ours]
+        found = counterparts(ours, theirs).values()
         if any(len(labels) != 1 for labels in found):
             return None
         return people.sel({dim: [labels[0] for labels in found]})
-    lower, upper = ages.bounds(theirs[-1])
-    if upper > LAST_AGE:
-        people = people.assign_coords(age=[*theirs[:-1], ages.label(lower, np.inf)])
     try:
-        people = in_age_bands(people, ours)
+        people = in_age_bands(open_ended(people), ours)
     except DataError:
         raise DataError(
             f"The deaths are of the ages {listed(ours)}, and the population's bands "

@@ -120,11 +120,13 @@ def _on_common_ages(data: xr.Dataset, people: xr.Dataset) -> tuple[xr.Dataset, x
     ours, theirs = list(data["age"].values), list(people["age"].values)
     if set(ours) <= set(theirs):
         return data, people
-    lower, upper = ages.bounds(theirs[-1])
-    if coverage.LAST_AGE < upper < math.inf and math.isinf(ages.bounds(ours[-1])[1]):
-        panel.note(data, f"The population ends at age {upper - 1:.0f}; older people are not in it.")
-        theirs[-1] = ages.label(lower, math.inf)
-        people = people.assign_coords(age=theirs)
+    if math.isinf(ages.bounds(ours[-1])[1]):
+        people, end = coverage.open_ended(people), ages.bounds(theirs[-1])[1]
+        if people["age"].values[-1] != theirs[-1]:
+            panel.note(
+                data, f"The population ends at age {end - 1:.0f}; older people are not in it."
+            )
+            theirs = list(people["age"].values)
     limits = [set(np.concatenate(ages.edges(labels))) for labels in (ours, theirs)]
     if not {min(limits[0]), max(limits[0])} <= limits[1]:
         raise DataError(
@@ -149,8 +151,7 @@ def _on_labels(other: xr.Dataset, data: xr.Dataset, name: str) -> xr.Dataset:
     """Pick and order the panel's strata, naming those that the other side lacks."""
     for dim in [dim for dim in panel.strata(data) if dim in other.dims]:
         ours, theirs = list(data[dim].values), list(other[dim].values)
-        known = set(theirs)
-        found = {x: [x] if x in known else regions.matches(x, theirs) for x in ours}
+        found = coverage.counterparts(ours, theirs)
         if lacking := [label for label, labels in found.items() if len(labels) != 1]:
             unused = [x for x in theirs if [x] not in found.values()]
             spare = f" It has {listed(unused)} instead." if unused else ""
