@@ -20,7 +20,7 @@ import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
-from bayesmort.core import code, cores
+from bayesmort.core import code, cores, interrupts
 from bayesmort.core.atomic import atomic
 from bayesmort.errors import (
     BayesmortError,
@@ -94,7 +94,8 @@ class Runner:
             for number, outcome in finished:
                 outcomes[number], path = outcome, paths[number]
                 if path is not None and outcome.result is not None:
-                    with atomic(path) as draft:
+                    # HDF5 cannot be stopped cleanly, and a result is small and worth keeping.
+                    with interrupts.at_the_latest(also_at_once=False), atomic(path) as draft:
                         outcome.result.to_netcdf(draft, engine="h5netcdf")
                 bar.update()
         ordered = [outcomes[number] for number in range(len(tasks))]

@@ -3,7 +3,9 @@ import sys
 import time
 
 import pytest
+import xarray as xr
 
+import bayesmort as bm
 from bayesmort import cli
 from bayesmort.cli import demo
 from bayesmort.core.atomic import atomic
@@ -47,3 +49,17 @@ def test_ctrl_c_in_a_finaliser_stops_a_command(monkeypatch, capsys, printed):
     monkeypatch.setattr(demo, "run", work)
     assert cli.main(["demo", "germany"]) == 130
     assert (capsys.readouterr().err, printed) == ("interrupted\n", [])
+
+
+def test_ctrl_c_waits_until_a_finished_fit_is_stored(simulated, tmp_path, monkeypatch, printed):
+    write = xr.Dataset.to_netcdf
+
+    def interrupted(*arguments, **options):
+        signal.raise_signal(signal.SIGINT)
+        write(*arguments, **options)
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bm.backtest("mean", simulated, 3, "2018:2019", workers=1, store=tmp_path, progress=False)
+    (stored,) = tmp_path.iterdir()
+    assert xr.load_dataset(stored).data_vars
